@@ -1,0 +1,35 @@
+from . import data as data
+from . import papers as papers
+from . import plot as plot
+from . import seasons as seasons
+from .analysis.attractors import basins as basins
+from .analysis.attractors import census as census
+from .analysis.bifurcation import bifurcation as bifurcation
+from .analysis.fitting import fit as fit
+from .analysis.outbreaks import growth_rate as growth_rate
+from .analysis.outbreaks import scale_to_growth as scale_to_growth
+from .analysis.outbreaks import susceptibility as susceptibility
+from .analysis.persistence import fadeout as fadeout
+from .analysis.persistence import fadeout_lengths as fadeout_lengths
+from .analysis.persistence import patch_correlation as patch_correlation
+from .analysis.reports import reconstruct_susceptibles as reconstruct_susceptibles
+from .analysis.reports import simulate_reports as simulate_reports
+from .analysis.spectra import spectrogram as spectrogram
+from .analysis.spectra import spectrum as spectrum
+from .analysis.stability import local_lyapunov as local_lyapunov
+from .analysis.stability import lyapunov as lyapunov
+from .analysis.stability import periodic_orbit as periodic_orbit
+from .analysis.transients import invasion_orbit as invasion_orbit
+from .analysis.transients import natural_period as natural_period
+from .analysis.transients import perturb as perturb
+from .analysis.transients import return_time as return_time
+from .constructors import seir as seir
+from .contacts import from_contacts as from_contacts
+from .data.cases import read_cases as read_cases
+from .data.matrices import read_contact_matrix as read_contact_matrix
+from .engines.simulate import simulate as simulate
+from .model import Ageing as Ageing
+from .model import Model as Model
+from .model import Noise as Noise
+
+__version__: str

@@ -1,0 +1,97 @@
+"""Argument checks. Each returns the value in its plain form, or names the argument at fault."""
+
+import math
+from collections.abc import Collection
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+T = TypeVar("T")
+
+
+def _out_of_range(name: str, value: float, low: float, high: float) -> ValueError:
+    if not math.isfinite(value):
+        return ValueError(f"{name} must be finite; got {value}.")
+    if (low, high) == (0, 1):
+        hint = f" For {value:g}%, pass {value / 100:g}." if 2 <= value <= 100 else ""
+        return ValueError(f"{name} is a share, from 0 to 1; got {value:g}.{hint}")
+    bounds = f"at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
+    return ValueError(f"{name} must be {bounds}; got {value:g}.")
+
+
+def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+    """One finite number from `low` to `high`."""
+    try:
+        if isinstance(value, str | bytes | bool) or getattr(value, "ndim", 0):
+            raise TypeError
+        result = float(value)
+    except (TypeError, ValueError):
+        raise TypeError(f"{name} must be a number; got {value!r:.60}.") from None
+    if not (low <= result <= high and math.isfinite(result)):
+        raise _out_of_range(name, result, low, high)
+    return result
+
+
+def positive(name: str, value: Any) -> float:
+    """One finite number above zero."""
+    if (result := number(name, value)) <= 0:
+        raise ValueError(f"{name} must be above 0; got {result:g}.")
+    return result
+
+
+def whole(name: str, value: Any, low: float = 0, high: float = math.inf) -> int:
+    """One whole number from `low` to `high`."""
+    if not number(name, value, low, high).is_integer():
+        raise ValueError(f"{name} must be a whole number; got {value}.")
+    return int(value)
+
+
+def numbers(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> Floats:
+    """A fresh array, of any shape but not empty, of finite numbers from `low` to `high`."""
+    try:
+        if value is None or isinstance(value, str | bytes):
+            raise TypeError
+        result = np.array(value, dtype=float, order="C")
+    except (TypeError, ValueError):
+        raise TypeError(f"{name} must be numbers; got {value!r:.60}.") from None
+    if result.size == 0:
+        raise ValueError(f"{name} is empty.")
+    for extreme in (result.item(),) if result.size == 1 else (result.min(), result.max()):
+        if not (low <= extreme <= high and math.isfinite(extreme)):
+            raise _out_of_range(name, extreme, low, high)
+    return result
+
+
+def vector(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> Floats:
+    """Like `numbers`, in one dimension. A lone number becomes a list of one."""
+    result = numbers(name, value, low, high)
+    if result.ndim > 1:
+        raise ValueError(f"{name} must be a list of numbers; got shape {result.shape}.")
+    return result if result.ndim else result.reshape(1)
+
+
+def per_group(name: str, value: Any, groups: int, high: float = math.inf) -> Floats:
+    """One non-negative number for each group. A lone number serves for all."""
+    result = numbers(name, value, 0, high)
+    if result.ndim == 0:
+        return result.repeat(groups)
+    if result.shape != (groups,):
+        raise ValueError(f"{name} needs one number for each of {groups} groups; got {result.shape}.")
+    return result
+
+
+def one_of(name: str, value: T, options: Collection[T]) -> T:
+    """One of a few named options."""
+    if value not in list(options):
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}; got {value!r}.")
+    return value
+
+
+def instance(name: str, value: Any, kind: type[T]) -> T:
+    """An object of the given class."""
+    if not isinstance(value, kind):
+        raise TypeError(f"{name} must be of type {kind.__name__}; got {type(value).__name__}.")
+    return value
