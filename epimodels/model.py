@@ -1,0 +1,383 @@
+"""The model: SEIR in groups, with seasonal contact.
+
+Each group g (an age cohort, an age class or a patch) belongs to a mixing class i, and
+
+    λ_i = noise(t) Σ_j (contact_ij + season(t) seasonal_ij) I_j
+
+    dS/dt = births (1 - vaccination) - (λ + μ + m) S
+    dE/dt = λ S - (σ + μ + m) E
+    dI/dt = σ E - (γ + μ + m) I + imports
+    dR/dt = births vaccination + γ I - (μ + m) R
+
+where I_j counts the infectives of class j, μ is the group's death rate, and m is its imports
+divided by its size. At each ageing date a share of every group moves to the next.
+"""
+
+import dataclasses
+import html
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property, partial
+from types import MappingProxyType
+from typing import Any, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from epimodels import checks
+from epimodels.checks import Floats, Ints
+from epimodels.seasons import Season
+
+ByYear = Mapping[int, Floats]
+
+
+@dataclass(frozen=True)
+class Ageing:
+    """A share of each group moves to the next, `per_year` times a year. The last group stays.
+
+    Parameters
+    ----------
+    share
+        For each group but the last, or one share for them all. 1 moves whole cohorts, and
+        1/5 once a year keeps people in a class for five years on average.
+    per_year
+        How many times a year, at equal intervals.
+    date
+        The time of year of one of them, in years from 1 January.
+
+    Examples
+    --------
+    >>> em.Ageing(date=0.5)
+    Ageing(share=1.0, per_year=1, date=0.5)
+    """
+
+    share: float | tuple[float, ...] = 1.0
+    per_year: int = 1
+    date: float = 0.0
+
+    def __post_init__(self) -> None:
+        share = checks.vector("share", self.share, 0, 1).tolist()
+        vars(self).update(
+            share=tuple(share) if np.ndim(self.share) else share[0],
+            per_year=checks.whole("per_year", self.per_year, 1),
+            date=checks.number("date", self.date, 0, 1) % 1,
+        )
+
+
+@dataclass(frozen=True)
+class Noise:
+    """Environmental noise: the force of infection is multiplied by max(0, 1 + sd z), z normal.
+
+    Parameters
+    ----------
+    sd
+        The standard deviation. The cut at zero lifts the mean by 0.4% at sd = 0.5.
+    every
+        Years between draws, which fall on the multiples of this interval.
+    shared
+        One draw for all groups, or a separate one for each.
+
+    Examples
+    --------
+    >>> em.Noise(0.03, every=0.25, shared=False)
+    Noise(sd=0.03, every=0.25, shared=False)
+    """
+
+    sd: float
+    every: float = 1 / 52
+    shared: bool = True
+
+    def __post_init__(self) -> None:
+        vars(self).update(
+            sd=checks.number("sd", self.sd, 0),
+            every=checks.number("every", self.every, 1e-6),
+            shared=bool(checks.one_of("shared", self.shared, (True, False))),
+        )
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Model:
+    """An immutable SEIR model in groups. Rates are per year, and sizes are numbers of people.
+
+    Where a number is needed for each group, one number serves for all of them.
+
+    Parameters
+    ----------
+    population
+        People in each group.
+    contact, seasonal, season
+        The force of infection on class i is Σ_j (contact_ij + season(t) seasonal_ij) I_j.
+        A row is the class being infected, and rates are per pair of people per year.
+    latent_rate, recovery_rate
+        σ and γ: one over the mean latent and infectious periods, in years.
+    mixing_class
+        Each group's row in `contact`, counted from 0. By default each has its own.
+    births
+        People a year into each group. A table by year, such as {1950: 800, 1955: 700} or a
+        pandas table indexed by year, holds each value until the next and the last for ever.
+        Its first value also serves for earlier years.
+    death_rate
+        Per person per year, for each group.
+    vaccination
+        The share made immune on entering each group, by birth or by ageing, or a table by year.
+    imports
+        A year, for each group. An import replaces a random resident with an infective.
+    ageing, noise
+        An `Ageing` and a `Noise`, if any.
+    names
+        A label for each group, to use in results.
+
+    Examples
+    --------
+    >>> towns = em.Model(
+    ...     population=[1e5, 1e5], contact=[[0.01, 0.001], [0.001, 0.01]],
+    ...     latent_rate=365 / 8, recovery_rate=365 / 5, births=2000, death_rate=0.02,
+    ... )
+    >>> round(towns.r0, 1), round(towns.replace(recovery_rate=365 / 4).r0, 1)
+    (15.1, 12.0)
+    """
+
+    population: Floats
+    contact: Floats
+    latent_rate: float
+    recovery_rate: float
+    seasonal: Floats
+    season: Season | None
+    mixing_class: Ints
+    births: Floats | ByYear
+    death_rate: Floats
+    vaccination: Floats | ByYear
+    imports: Floats
+    ageing: Ageing | None
+    noise: Noise | None
+    names: tuple[str, ...] | None
+
+    def __init__(
+        self,
+        *,
+        population: ArrayLike,
+        contact: ArrayLike,
+        latent_rate: float,
+        recovery_rate: float,
+        seasonal: ArrayLike | None = None,
+        season: Season | None = None,
+        mixing_class: ArrayLike | None = None,
+        births: ArrayLike | Mapping[int, ArrayLike] = 0.0,
+        death_rate: ArrayLike = 0.0,
+        vaccination: ArrayLike | Mapping[int, ArrayLike] = 0.0,
+        imports: ArrayLike = 0.0,
+        ageing: Ageing | None = None,
+        noise: Noise | None = None,
+        names: ArrayLike | None = None,
+    ) -> None:
+        people = checks.vector("population", population, 0)
+        if not np.count_nonzero(people):
+            raise ValueError("population must be above 0 in at least one group.")
+        groups = people.size
+        classes, mixing = _mixing(mixing_class, groups)
+        base = _matrix("contact", contact, classes, 0)
+        labels = None if names is None else tuple(map(str, np.ravel(names)))
+        if labels is not None and not len(labels) == len(set(labels)) == groups:
+            raise ValueError(f"names needs a different label for each of {groups} groups.")
+        vars(self).update(
+            population=_frozen(people),
+            contact=base,
+            latent_rate=checks.positive("latent_rate", latent_rate),
+            recovery_rate=checks.positive("recovery_rate", recovery_rate),
+            seasonal=_seasonal(seasonal, season, base),
+            season=season,
+            mixing_class=_frozen(mixing),
+            births=yearly("births", births, groups),
+            death_rate=_frozen(checks.per_group("death_rate", death_rate, groups)),
+            vaccination=yearly("vaccination", vaccination, groups, 1),
+            imports=_frozen(checks.per_group("imports", imports, groups)),
+            ageing=None if ageing is None else _ageing(ageing, groups),
+            noise=None if noise is None else checks.instance("noise", noise, Noise),
+            names=labels,
+        )
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some fields changed. The others stay as they are: nothing is rescaled."""
+        return type(self)(**{**self._fields(), **changes})
+
+    @cached_property
+    def r0(self) -> float:
+        """Cases caused by one case when all are susceptible, at the yearly mean of contact.
+
+        This is the largest eigenvalue of the next-generation matrix. It leaves out vaccination,
+        and the small chance of changing group while infected.
+        """
+        leave_latent = self.latent_rate + self.death_rate
+        years_infectious = self.latent_rate / leave_latent / (self.recovery_rate + self.death_rate)
+        weight = np.bincount(
+            self.mixing_class, self.population * years_infectious, len(self.contact)
+        )
+        return float(np.abs(np.linalg.eigvals(weight[:, None] * mean_contact(self))).max())
+
+    def _fields(self) -> dict[str, Any]:
+        values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        return {key: dict(v) if isinstance(v, Mapping) else v for key, v in values.items()}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return partial(type(self), **self._fields()), ()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and self._contents() == other._contents()
+
+    def __hash__(self) -> int:
+        return hash(self._contents())
+
+    def _contents(self) -> tuple[Any, ...]:
+        return tuple(map(_hashable, self._fields().values()))
+
+    def __repr__(self) -> str:
+        people, groups = self.population.sum(), self.population.size
+        return f"<Model: {people:,.0f} people in {groups} group{'s' * (groups > 1)}>"
+
+    def _repr_html_(self) -> str:
+        rows = [(name, _summary(getattr(self, name)), unit) for name, unit in _UNITS.items()]
+        rows.append(("r0", f"{self.r0:.4g}", "cases per case, at mean contact"))
+        cells = ("".join(f"<td>{html.escape(text)}</td>" for text in row) for row in rows)
+        body = "".join(f"<tr>{row}</tr>" for row in cells)
+        return f"<table><tr><th>Parameter</th><th>Value</th><th>Unit</th></tr>{body}</table>"
+
+
+def mean_contact(model: Model) -> Floats:
+    """The contact matrix at the yearly mean of the season."""
+    return model.contact + (model.season.mean if model.season else 0.0) * model.seasonal
+
+
+def in_year(model: Model, field: Literal["births", "vaccination"], year: float) -> Floats:
+    """Each group's births or vaccination in the given year, from a constant or a table."""
+    value = getattr(model, field)
+    if isinstance(value, np.ndarray):
+        return value
+    return value[max((known for known in value if known <= year), default=min(value))]
+
+
+def change_years(model: Model) -> list[int]:
+    """The years, in order, on whose 1 January births or vaccination take a new value."""
+    tables = [t for t in (model.births, model.vaccination) if not isinstance(t, np.ndarray)]
+    return sorted({year for table in tables for year in list(table)[1:]})
+
+
+def ageing_shares(model: Model) -> Floats:
+    """The share of each group that moves up at an ageing date."""
+    shares = np.zeros(model.population.size)
+    if model.ageing:
+        shares[:-1] = np.ravel(model.ageing.share)[: shares.size - 1]
+    return shares
+
+
+def reported_groups(model: Model) -> Ints:
+    """Each group's column in a result: its own, unless it spans less than a year of age."""
+    if not model.ageing or model.ageing.per_year == 1:
+        return np.arange(model.population.size)
+    span = 1 / np.maximum(ageing_shares(model) * model.ageing.per_year, 1e-3)
+    age = np.floor(np.cumsum(span) - span + 1e-6)
+    return np.append(0, np.cumsum((np.diff(age) > 0) | (span[1:] >= 1)))
+
+
+def yearly(name: str, value: Any, groups: int, high: float = np.inf) -> Floats | ByYear:
+    """Check a constant for each group, or a table of them by year."""
+    if "year" in getattr(value, "dims", ()):
+        value = value.transpose("year", ...).to_pandas()
+    if hasattr(value, "iloc"):
+        index = value.index
+        labelled_by_year = hasattr(index, "year") or (index.dtype.kind in "if" and index[0] > 1000)
+        if labelled_by_year or value.shape != (groups,):
+            years = getattr(index, "year", index)
+            if years.has_duplicates:
+                raise ValueError(f"{name} gives a year twice.")
+            value = dict(zip(years, value.to_numpy(), strict=True))
+    if not hasattr(value, "keys") or hasattr(value, "iloc"):
+        return _frozen(checks.per_group(name, value, groups, high))
+    if not value:
+        raise ValueError(f"{name} is empty.")
+    rows = {checks.whole(f"A year of {name}", year, -np.inf): row for year, row in value.items()}
+    return MappingProxyType(
+        {y: _frozen(checks.per_group(f"{name} in {y}", rows[y], groups, high)) for y in sorted(rows)}
+    )
+
+
+def _frozen(array: Any) -> Any:
+    array.setflags(False)
+    return array
+
+
+def _mixing(mixing_class: ArrayLike | None, groups: int) -> tuple[int, Ints]:
+    if mixing_class is None:
+        return groups, np.arange(groups)
+    rows = checks.per_group("mixing_class", mixing_class, groups)
+    if (rows % 1).any():
+        raise ValueError("mixing_class must be whole numbers: rows of contact, counted from 0.")
+    return int(rows.max()) + 1, rows.astype(np.int64)
+
+
+def _matrix(name: str, value: ArrayLike, classes: int, low: float) -> Floats:
+    matrix = checks.numbers(name, value, low)
+    if matrix.shape != (classes, classes) and not matrix.size == classes == 1:
+        raise ValueError(
+            f"{name} must be a {classes} x {classes} matrix, with a row for each mixing_class "
+            f"(by default, each group of population); got shape {matrix.shape}."
+        )
+    return _frozen(_frozen(matrix).reshape(classes, classes))
+
+
+def _seasonal(seasonal: ArrayLike | None, season: Season | None, contact: Floats) -> Floats:
+    if season is not None:
+        checks.instance("season", season, Season)
+    if seasonal is None:
+        return _frozen(np.zeros(contact.shape))
+    matrix = _matrix("seasonal", seasonal, len(contact), -np.inf)
+    if season is None:
+        if matrix.any():
+            raise ValueError("seasonal needs a season, such as em.seasons.sinusoid().")
+    elif np.count_nonzero(
+        np.minimum(season.low * matrix, season.high * matrix) < -1.000000001 * contact
+    ):
+        raise ValueError("seasonal is so large that contact + season(t) x seasonal falls below 0.")
+    return matrix
+
+
+def _ageing(ageing: Ageing, groups: int) -> Ageing:
+    share = checks.instance("ageing", ageing, Ageing).share
+    if groups == 1:
+        raise ValueError("ageing needs at least two groups.")
+    if isinstance(share, tuple) and not (len(share) >= groups - 1 and share[groups - 1 :] in ((), (0,))):
+        raise ValueError(
+            f"ageing needs a share for each of the first {groups - 1} groups, since the last "
+            f"stays; got {len(share)}."
+        )
+    return ageing
+
+
+def _hashable(value: Any) -> Any:
+    if isinstance(value, dict):
+        return tuple((year, row.tobytes()) for year, row in value.items())
+    return value.tobytes() if isinstance(value, np.ndarray) else value
+
+
+def _summary(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return f"a table from {min(value)} to {max(value)}"
+    if not isinstance(value, np.ndarray | float):
+        return getattr(value, "name", "none" if value is None else f"{value!r:.100}")
+    low, high = np.min(value), np.max(value)
+    return f"{low:,.8g}" if low == high else f"{np.size(value)} values, {low:,.4g} to {high:,.4g}"
+
+
+_UNITS = {
+    "population": "people in each group",
+    "births": "people a year",
+    "death_rate": "per year",
+    "vaccination": "share of those entering a group",
+    "imports": "infectives a year",
+    "contact": "per pair of people per year",
+    "seasonal": "per pair of people per year",
+    "season": "",
+    "latent_rate": "per year",
+    "recovery_rate": "per year",
+    "ageing": "",
+    "noise": "",
+}

@@ -1,0 +1,196 @@
+"""Seasons: functions of the time of year that scale a model's `seasonal` contact.
+
+Time is in years from 1 January, and calendar day d runs from (d - 1)/365 to d/365.
+"""
+
+import datetime
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from epimodels import checks
+from epimodels.checks import Floats
+
+__all__ = ["Season", "kot", "school_calendar", "sinusoid", "table", "vacation"]
+
+Day = int | str | datetime.date
+_ENGLISH_HOLIDAYS = ((356, 6), (100, 115), (200, 251), (300, 307))
+
+
+@dataclass(frozen=True, repr=False)
+class Season:
+    """A function of time with a period of one year. Make one with the functions of this module.
+
+    Call it with times in years. `mean`, `low` and `high` describe it, and `jumps` gives the
+    times of year at which it changes abruptly.
+
+    Examples
+    --------
+    >>> season = em.seasons.vacation(183, 365)
+    >>> season([0.25, 0.75]).tolist(), round(season.mean, 2)
+    ([1.0, 0.0], 0.5)
+    """
+
+    name: str
+    _levels: tuple[float, ...] = (0.0,)  # held over equal parts of the year
+    _harmonics: tuple[complex, ...] = ()  # the kth adds Re(c exp(2πikt))
+
+    def __call__(self, time: ArrayLike) -> Floats:
+        phase = np.asarray(time, dtype=float) % 1
+        parts = len(self._levels)
+        level = np.take(self._levels, (phase * parts + 1e-9).astype(int) % parts)
+        wave = np.polynomial.polynomial.polyval(np.exp(2j * np.pi * phase), (0, *self._harmonics))
+        return level + wave.real
+
+    def __repr__(self) -> str:
+        return f"<Season: {self.name}>"
+
+    @cached_property
+    def mean(self) -> float:
+        """The mean over a year."""
+        return float(np.mean(self._levels))
+
+    @cached_property
+    def low(self) -> float:
+        """The lowest value."""
+        return float(self(self._extremes()).min())
+
+    @cached_property
+    def high(self) -> float:
+        """The highest value."""
+        return float(self(self._extremes()).max())
+
+    @property
+    def jumps(self) -> Floats:
+        """The times of year, from 0 up to 1, at which the value jumps."""
+        return np.flatnonzero(self._levels != np.roll(self._levels, 1)) / len(self._levels)
+
+    def centred(self) -> "Season":
+        """The same shape, with a mean of zero."""
+        levels = tuple(level - self.mean for level in self._levels)
+        return Season(f"{self.name}, centred", levels, self._harmonics)
+
+    def _extremes(self) -> Floats:
+        # Every smooth season here peaks with its first harmonic, and is lowest half a year on.
+        peak = -np.angle(self._harmonics[0]) / (2 * np.pi) if self._harmonics else 0.0
+        return np.append(self.jumps, [peak, peak + 0.5])
+
+
+def sinusoid(peak: float = 0.0) -> Season:
+    """cos 2π(t - peak), from -1 to 1. `peak` is in years from 1 January; 0.25 gives a sine.
+
+    Examples
+    --------
+    >>> float(em.seasons.sinusoid(peak=0.25)(0.25))
+    1.0
+    """
+    return _sinusoid(checks.number("peak", peak) % 1)
+
+
+@lru_cache(maxsize=16)
+def _sinusoid(peak: float) -> Season:
+    return Season(f"sinusoid, peak at {peak:g}", _harmonics=(np.exp(-2j * np.pi * peak).item(),))
+
+
+@lru_cache
+def kot() -> Season:
+    """A broad winter high and a sharp summer dip, from 0 to 1 (Bolker 1993, equation 15).
+
+    2.71739 ((2.02 + 1.5 cos 2πt) / (1.5 + cos 2πt) - 1.04), after Kot and others.
+
+    Examples
+    --------
+    >>> round(em.seasons.kot().mean, 3)
+    0.691
+    """
+    cosine = np.cos(2 * np.pi * np.arange(128) / 128)
+    series = np.fft.rfft(2.71739 * ((2.02 + 1.5 * cosine) / (1.5 + cosine) - 1.04)).real / 128
+    # Each harmonic is 0.38 of the last, so 40 of them are exact in double precision.
+    return Season("Kot", (float(series[0]),), tuple((2 * series[1:41]).tolist()))
+
+
+def table(values: ArrayLike) -> Season:
+    """Values that each hold for an equal part of the year: 365 for days, 26 for fortnights.
+
+    Examples
+    --------
+    >>> em.seasons.table([1.2, 1.0, 0.6, 1.2]).jumps.tolist()
+    [0.25, 0.5, 0.75]
+    """
+    levels = checks.vector("values", values)
+    return Season(f"table of {levels.size} values", tuple(levels.tolist()))
+
+
+def school_calendar(
+    holidays: Iterable[tuple[Day, Day]] = _ENGLISH_HOLIDAYS,
+    *,
+    days_off: int = 0,
+    first_day: Day = 252,
+) -> Season:
+    """1 on school days and 0 on the others, the same every year.
+
+    Parameters
+    ----------
+    holidays
+        The first and last day of each holiday, both included; one may run across New Year.
+        A day is a number from 1 to 365, a date, or text such as "2024-12-21" or "21 Dec".
+        The default is the English calendar of Keeling and Rohani (2008).
+    days_off
+        School is also shut on the last so many days of every week.
+    first_day
+        The day that starts the school year, from which the weeks are counted.
+
+    Examples
+    --------
+    >>> season = em.seasons.school_calendar([("21 Dec", "5 Jan"), ("20 Jul", "3 Sep")])
+    >>> round(365 * season.mean)
+    303
+    """
+    day = np.arange(1, 366)
+    weekday = (day - _day_number("first_day", first_day)) % 365 % 7
+    is_open = weekday < 7 - checks.whole("days_off", days_off, 0, 6)
+    for holiday in holidays if np.iterable(holidays) else [holidays]:
+        if isinstance(holiday, str) or np.shape(holiday) != (2,):
+            raise ValueError(f"holidays must be pairs of a first and a last day; got {holiday!r}.")
+        first, last = (_day_number("holidays", end) for end in holiday)
+        if (last - first) % 365 > 300:
+            raise ValueError(f"holidays: {holiday!r} lasts most of a year. Give its first day first.")
+        is_open &= (day - first) % 365 > (last - first) % 365
+    return Season(f"school calendar, {is_open.sum()} days open", tuple((1.0 * is_open).tolist()))
+
+
+def vacation(first: Day = 182, last: Day = 268) -> Season:
+    """0 from the `first` day to the `last`, both included, and 1 for the rest of the year.
+
+    Examples
+    --------
+    >>> round(365 * (1 - em.seasons.vacation("1 July", "25 September").mean))
+    87
+    """
+    return school_calendar([(_day_number("first", first), _day_number("last", last))])
+
+
+def _day_number(name: str, day: Any) -> int:
+    """The day's place in a year of 365 days, in which 29 February counts as the 28th."""
+    if isinstance(day, np.datetime64):
+        day = day.astype("datetime64[D]").item()
+    if isinstance(day, str):
+        day = _parse_day(name, day.strip())
+    if not isinstance(day, datetime.date):
+        return checks.whole(name, day, 1, 365)
+    in_month = min(day.day, 28) if day.month == 2 else day.day
+    return datetime.date(2001, day.month, in_month).timetuple().tm_yday
+
+
+def _parse_day(name: str, text: str) -> datetime.date:
+    for form in ("%Y-%m-%d", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y"):
+        for dated in (text, f"{text} 2000"):
+            try:
+                return datetime.datetime.strptime(dated.replace(",", ""), form)
+            except ValueError:
+                continue
+    raise ValueError(f"{name} needs days such as 355, '21 Dec' or '2024-12-21'; got {text!r}.")
