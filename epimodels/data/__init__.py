@@ -1,0 +1,28 @@
+"""Real data. `districts` comes with the library; the other sets are downloaded on first use.
+
+A count is dated at the end of its week or month, and a missing count is NaN.
+"""
+
+from .datasets import (
+    city_measles,
+    districts,
+    districts_1944_94,
+    london_whooping_cough,
+    national_measles,
+    new_york_measles,
+    uk_contacts,
+    uk_measles_coverage,
+)
+from .download import DataUnavailable
+
+__all__ = [
+    "DataUnavailable",
+    "city_measles",
+    "districts",
+    "districts_1944_94",
+    "london_whooping_cough",
+    "national_measles",
+    "new_york_measles",
+    "uk_contacts",
+    "uk_measles_coverage",
+]

@@ -1,0 +1,118 @@
+"""The data sets that the book uses. Its page on data gives their credit, licences and quirks."""
+
+import warnings
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .download import fetch
+
+
+def _read_rda(name: str) -> pd.DataFrame:
+    import rdata
+
+    path = fetch(name)
+    with warnings.catch_warnings(action="ignore"):  # it warns that R's dates stay numbers
+        return next(iter(rdata.read_rda(path).values()))
+
+
+def _counts(values: pd.Series, dates: Any) -> pd.Series:
+    counts = values.to_numpy(float, na_value=np.nan)
+    return pd.Series(counts, pd.DatetimeIndex(dates, name="time"), name="cases")
+
+
+def _district_set(names: Any, cases: Any, population: Any, births: Any, places: Any) -> xr.Dataset:
+    """Label arrays that have a row for each district and start in 1944."""
+    return xr.Dataset(
+        {
+            "cases": (("time", "group"), np.array(cases, float).T),
+            "population": (("year", "group"), np.array(population, float).T),
+            "births": (("year", "group"), np.array(births, float).T),
+        },
+        {
+            "time": pd.date_range("1944-01-07", periods=cases.shape[1], freq="7D"),
+            "year": 1944 + np.arange(births.shape[1]),
+            "group": np.array(names, str),
+            "longitude": ("group", np.array(places)[:, 0]),
+            "latitude": ("group", np.array(places)[:, 1]),
+        },
+    )
+
+
+def districts() -> xr.Dataset:
+    """Weekly measles in the 1,422 districts of England and Wales, 1944-65. Needs no network.
+
+    `cases` is on (time, group), and `population` and `births` on (year, group). Each group has
+    a `longitude` and a `latitude`. The names of rural districts end in ".RD".
+
+    Examples
+    --------
+    >>> int(districts()["cases"].sum())
+    8461634
+    """
+    with np.load(Path(__file__).parent / "bundled" / "districts.npz") as arrays:
+        return _district_set(**arrays)
+
+
+def districts_1944_94() -> xr.Dataset:
+    """Weekly measles in 354 later districts of England and Wales, laid out like `districts`."""
+    with zipfile.ZipFile(fetch("measles-towns.zip")) as archive:
+        cases, population, births, places = (
+            pd.read_csv(archive.open(f"ew{part}4494.csv"), index_col=0)
+            for part in ("M", "P", "B", "XY")
+        )
+    return _district_set(cases.columns, cases.T, population.T, births, places.T)
+
+
+def national_measles() -> pd.Series:
+    """Weekly measles notifications in England and Wales, 1948-66. One week is missing."""
+    reports = _read_rda("ewmeas.rda")["reports"]
+    return _counts(reports, pd.date_range("1948-01-10", periods=len(reports), freq="7D"))
+
+
+def city_measles() -> pd.DataFrame:
+    """Weekly measles notifications in seven English cities, 1948-87, a column for each."""
+    table = _read_rda("ewcitmeas.rda")
+    counts = _counts(table["reports"], pd.to_datetime(table["date"], unit="D")).reset_index()
+    counts["group"] = np.array(table["city"], str)
+    return counts.pivot(index="time", columns="group", values="cases")
+
+
+def new_york_measles() -> pd.Series:
+    """Monthly measles notifications in New York City, January 1928 to June 1972."""
+    table = _read_rda("londonyorke.rda")
+    table = table[(table["town"] == "New York") & (table["disease"] == "measles")]
+    months = pd.date_range("1928-01-31", periods=len(table), freq="ME")
+    return _counts(table.sort_values("time")["cases"], months)
+
+
+def london_whooping_cough() -> pd.Series:
+    """Weekly whooping cough notifications in London, 1946-91. Ten weeks are missing."""
+    table = pd.read_csv(fetch("pertussis-london-1946-91.csv"), comment="#")
+    return _counts(table["cases"], pd.to_datetime(table[["year", "month", "day"]]))
+
+
+def uk_contacts() -> xr.DataArray:
+    """The UK contact matrices of Fumanelli et al. 2012, on (setting, age, contact_age).
+
+    Each is symmetric and sums to 10,000: it counts all contacts between two ages, on an
+    arbitrary scale. For contacts per person, divide by the coordinate `population_share`, which
+    is the age distribution that the community matrix implies.
+    """
+    settings = ["household", "school", "work", "community"]
+    totals = np.array([np.loadtxt(fetch(f"fumanelli-uk-{name}.txt")) for name in settings])
+    ages = np.arange(totals.shape[1])
+    result = xr.DataArray(totals, [("setting", settings), ("age", ages), ("contact_age", ages)])
+    return result.assign_coords(population_share=("age", totals[-1].sum(1) / totals[-1].sum()))
+
+
+def uk_measles_coverage() -> pd.Series:
+    """Share of UK children given a first dose of measles vaccine, by year (WHO/UNICEF)."""
+    table = pd.read_csv(fetch("who-mcv1-coverage.csv"), encoding="utf-8-sig")
+    table = table[(table["CODE"] == "GBR") & (table["COVERAGE_CATEGORY"] == "WUENIC")]
+    years = pd.Index(table["YEAR"].astype(int), name="year")
+    return pd.Series(table["COVERAGE"].to_numpy() / 100, years, name="coverage").sort_index()
