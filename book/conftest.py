@@ -1,0 +1,31 @@
+"""What nbval compares when it runs the notebooks."""
+
+import os
+
+import pytest
+from nbval.plugin import IPyNbCell, IPyNbFile
+
+from support.outputs import VARYING, lacks_data
+from support.site.notebooks import FIGURE
+
+os.environ["TQDM_DISABLE"] = "1"
+os.environ.pop("EPIMODELS_BOOK", None)
+
+
+def pytest_collectstart(collector):
+    if isinstance(collector, IPyNbFile):
+        # HTML and Markdown repeat the plain text, but without the marks on values that vary.
+        collector.skip_compare += ("text/html", "text/markdown", "stderr")
+        collector.sanitize_patterns.update({VARYING.pattern: "‹›", FIGURE.pattern: "<Figure>"})
+
+
+def pytest_itemcollected(item):
+    if isinstance(item, IPyNbCell):
+        compare = item.compare_outputs
+
+        def compare_unless_data_is_missing(outputs, stored):
+            if any(map(lacks_data, outputs)):
+                pytest.skip("the cell ran, but its stored outputs need data that is missing")
+            return compare(outputs, stored)
+
+        item.compare_outputs = compare_unless_data_is_missing
