@@ -132,7 +132,7 @@ def simulate(
     if options and method != "leap":
         raise ValueError('step applies only to method="leap".')
     if not unlimited:
-        _check_work(method, count * engine.work(model, states[0], duration, **options))
+        check_work(method, count * engine.work(model, states[0], duration, **options))
     if method != "ode":
         states = whole_people(states)
     states = np.broadcast_to(states, (count, *states.shape[1:]))
@@ -164,7 +164,8 @@ def check_memory(size: float, advice: str) -> None:
         )
 
 
-def _check_work(method: str, work: float) -> None:
+def check_work(method: str, work: float) -> None:
+    """Refuse a run of so many events or steps that it would take hours."""
     if work > (MAX_EVENTS if method == "exact" else MAX_STEPS):
         unit, advice = ("events", 'Use method="leap", ask') if method == "exact" else ("steps", "Ask")
         raise ValueError(

@@ -1,0 +1,199 @@
+"""Bifurcation diagrams: where a model settles, along a parameter."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+import epimodels
+from epimodels import checks
+from epimodels.checks import Floats, Ints
+from epimodels.engines import ode
+from epimodels.engines.parallel import Tick, run_jobs
+from epimodels.engines.simulate import check_memory, check_work, chosen_seed
+from epimodels.engines.start import COMPARTMENTS, Start, starting_states
+from epimodels.model import Model
+
+Outcome = tuple[Floats, Floats, Floats]
+
+
+def bifurcation(
+    build: Callable[[Any], Model],
+    values: ArrayLike,
+    *,
+    burn_in: int,
+    years: int,
+    phase: ArrayLike = 0.0,
+    follow: bool = False,
+    start: Start = None,
+    start_time: Any = None,
+    lyapunov: bool = False,
+    seed: int | None = None,
+    executor: Executor | None = None,
+    unlimited: bool = False,
+) -> xr.Dataset:
+    """Solve `build(value)` for each value, and record its infectives once a year.
+
+    Parameters
+    ----------
+    build
+        Makes a model from one value. It runs in this process, so a lambda will do.
+    burn_in, years
+        Whole years to discard, and then to record.
+    phase
+        When to record, in years from 1 January. A list adds a `phase` dimension to `I`, and the
+        period is then that of its first entry.
+    follow
+        Start each value where the previous one ended, to stay on one attractor.
+    start, start_time, seed, executor, unlimited
+        As in `simulate`. An earlier sweep as `start` continues each of its values. Under
+        noise, every value meets the same draws.
+    lyapunov
+        Also give the Lyapunov exponent over the recorded years.
+
+    Returns
+    -------
+    xarray.Dataset
+        `I`, total infectives on (value, year). `period`, the least p up to 16 and up to half of
+        `years` at which log I repeats within 1e-4; 0 means that none was found, not chaos.
+        `state`, the last state, so that `sweep.sel(value=...)` can be a `start`. On request,
+        `lyapunov`, per year.
+
+    Examples
+    --------
+    >>> sweep = em.bifurcation(em.papers.bolker1993.seir, [1e-6, 8.5e-6], burn_in=500, years=20)
+    >>> sweep["period"].values.tolist()
+    [1, 2]
+    """
+    checks.vector("values", values)
+    values = np.atleast_1d(values)
+    burn_in, years = checks.whole("burn_in", burn_in), checks.whole("years", years, 1)
+    phases, seed = checks.vector("phase", phase, 0, 1), chosen_seed(seed)
+    if not unlimited:
+        check_memory(8.0 * values.size * years * phases.size, "fewer values or years")
+    models = built(build, values)
+    if not unlimited:
+        check_work("ode", values.size * ode.work(models[0], models[0].population, burn_in + years))
+    states, begin = starting_states(models[:1] if follow else models, start, start_time)
+    if len(states) not in (1, 1 if follow else values.size):
+        raise ValueError(f"start holds {len(states)} states; give one, or one for each value.")
+    infectives, last, exponents = settle(
+        models, states, begin, burn_in, years, phases, lyapunov, seed, executor, follow
+    )
+    sweep = xr.Dataset(
+        {
+            "I": (("value", "year", "phase"), infectives, {"units": "people"}),
+            "period": ("value", periods(infectives[..., 0]), {"units": "year"}),
+            "state": (("value", "compartment", "group"), last, {"time": begin + burn_in + years}),
+        },
+        {"value": values, "year": np.arange(years) + 1, "phase": phases}
+        | {"compartment": list(COMPARTMENTS)},
+        {"method": "ode", "seed": seed, "version": epimodels.__version__},
+    )
+    if lyapunov:
+        sweep["lyapunov"] = ("value", exponents, {"units": "1/year"})
+    return sweep if np.ndim(phase) else sweep.isel(phase=0)
+
+
+def built(build: Callable[[Any], Model], values: Any) -> list[Model]:
+    """The model for each value. All must have the same number of groups."""
+    if not callable(build):
+        raise TypeError(f"build must be a function from a value to a Model; got {build!r:.60}.")
+    models = [checks.instance("What build returns", build(v), Model) for v in values.tolist()]
+    if len({model.population.size for model in models}) > 1:
+        raise ValueError("build must give the same number of groups for every value.")
+    return models
+
+
+def periods(infectives: Floats) -> Ints:
+    """The period of each row of yearly infectives, or 0 if none is found."""
+    logs = np.log(infectives + 1e-300)
+    found = np.zeros(len(logs), np.int64)
+    for p in range(min(16, logs.shape[1] // 2), 0, -1):
+        rows = np.flatnonzero(np.abs(logs[:, -1] - logs[:, -1 - p]) < 1e-4)
+        found[rows[np.abs(logs[rows, p:] - logs[rows, :-p]).max(axis=1) < 1e-4]] = p
+    return found
+
+
+def settle(
+    models: Sequence[Model],
+    states: Floats,
+    begin: float,
+    burn_in: int,
+    years: int,
+    phases: Floats,
+    lyapunov: bool = False,
+    seed: int = 0,
+    executor: Executor | None = None,
+    follow: bool = False,
+) -> Outcome:
+    """Run each model from its state: infectives (run, year, phase), last states, and exponents."""
+    count = len(models)
+    states = np.broadcast_to(states, (count, *states.shape[1:]))
+    # Each phase first falls after the burn-in, and at most a year after it.
+    offsets = (phases - begin - 1e-9) % 1 + 1e-9
+    parts = [list(range(count))] if follow else ode.batches(models)
+    options = begin, burn_in, years, offsets, lyapunov, seed
+    jobs = [([models[k] for k in part], states[part], *options) for part in parts]
+    outcome = np.empty((count, years, phases.size)), np.empty(states.shape), np.empty(count)
+    function = _one_after_another if follow else _together
+    for index, results in run_jobs(function, jobs, count * (burn_in + years), executor):
+        for whole, result in zip(outcome, results, strict=True):
+            whole[parts[index]] = result
+    return outcome
+
+
+def growth_of_tangents(batch: ode.Batch) -> Floats:
+    """The log of each tangent's length, which is then set back to 1."""
+    tangents = batch.tangents
+    lengths = np.sqrt(np.square(tangents).reshape(len(tangents), -1).sum(axis=1))
+    batch.tangents = tangents / lengths[:, None, None]
+    return np.log(lengths)
+
+
+def any_direction(states: Floats) -> Floats:
+    """Tangents with no symmetry, so that they have a part along every direction of growth."""
+    weights = np.random.default_rng(0).uniform(0.5, 1.5, (3, states.shape[2]))
+    return (states[:, :3] + 1e-9 * states.sum(axis=1, keepdims=True)) * weights
+
+
+def _together(
+    models: Sequence[Model],
+    states: Floats,
+    begin: float,
+    burn_in: int,
+    years: int,
+    offsets: Floats,
+    lyapunov: bool,
+    seed: int,
+    tick: Tick,
+) -> Outcome:
+    seeds = [np.random.SeedSequence(seed, spawn_key=(0,))] * len(models)
+    batch, order = ode.Batch(models, states, begin, seeds, tick), np.argsort(offsets)
+    times = begin + burn_in + np.arange(years)[:, None] + offsets[order]
+    infectives = np.empty((len(models), years, offsets.size))
+    exponents = np.zeros(len(models))
+    if lyapunov:
+        batch.advance(begin + burn_in)
+        batch.tangents = any_direction(batch.states)
+        growth_of_tangents(batch)
+        # These weights give the least-squares slope of log length against time, which forgets
+        # the first direction, and the swings round a cycle, far sooner than the plain mean.
+        weights = np.arange(1.0, years + 1) * np.arange(years, 0, -1)
+        for year, weight in enumerate(weights / weights.sum()):
+            batch.advance(begin + burn_in + year + 1, times[year], infectives[:, year])
+            exponents += weight * growth_of_tangents(batch)
+    else:
+        batch.advance(begin + burn_in + years, times.ravel(), infectives.reshape(len(models), -1))
+    return infectives[..., np.argsort(order)], batch.states, exponents
+
+
+def _one_after_another(models: Sequence[Model], states: Floats, *options: Any) -> Outcome:
+    outcomes = [_together(models[:1], states[:1], *options)]
+    for model in models[1:]:
+        outcomes.append(_together([model], outcomes[-1][1], *options))
+    infectives, last, exponents = map(np.concatenate, zip(*outcomes, strict=True))
+    return infectives, last, exponents

@@ -1,0 +1,216 @@
+"""A number type for numba that holds several runs at once, and optionally their tangents.
+
+A `Lanes` value is one vector register's worth of floats, one for each run. Its arithmetic acts
+on each lane alone and is never reordered, so a run's result does not depend on its neighbours
+or on the width. A dual value also carries a derivative, so the same kernel code that solves
+the model solves its tangent equations.
+"""
+
+import hashlib
+import operator
+from collections.abc import Callable
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.typeconv import Conversion
+from numba.core.typing.templates import AbstractTemplate, infer_global, signature
+from numba.extending import lower_builtin, lower_cast, models, register_model, typeof_impl
+
+# Part of the type's name, so that an edit here renews the cache of every kernel that uses it.
+_SOURCE = hashlib.sha256(Path(__file__).read_bytes()).hexdigest()[:8]
+
+
+class LaneArray(np.ndarray):
+    """An array that kernels see as `Lanes`. Python uses its fields, "value" and "tangent"."""
+
+    __numba_array_subtype_dispatch__ = True
+
+
+def zeros(shape: tuple[int, ...], width: int, dual: bool = False) -> Any:
+    """A `LaneArray` of zeros, aligned to the processor's cache lines."""
+    dtype = _dtype(width, dual)
+    memory = np.zeros(int(np.prod(shape)) * dtype.itemsize + 64, np.uint8)
+    return LaneArray(shape, dtype, memory.data, -memory.ctypes.data % 64)
+
+
+@lru_cache
+def _dtype(width: int, dual: bool) -> np.dtype[np.void]:
+    return np.dtype([(name, float, (width,)) for name in ("value", "tangent")[: 1 + dual]])
+
+
+class Lanes(types.Type):
+    """numba's type for `width` floats, with a tangent for each if `dual`."""
+
+    def __init__(self, width: int, dual: bool) -> None:
+        self.width, self.dual = width, dual
+        super().__init__(f"Lanes({width}, {dual}, {_SOURCE})")
+
+    def unify(self, context: Any, other: Any) -> "Lanes | None":
+        if not isinstance(other, Lanes | types.Float):
+            return None
+        return Lanes(self.width, self.dual or getattr(other, "dual", False))
+
+    def can_convert_from(self, context: Any, other: Any) -> Any:
+        return Conversion.safe if self.unify(context, other) == self else None
+
+
+def _floats(width: int) -> Any:
+    # A lone lane is a plain float, which leaves the compiler free to vectorise loops over it.
+    return ir.VectorType(ir.DoubleType(), width) if width > 1 else ir.DoubleType()
+
+
+@register_model(Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Lanes) -> None:
+        floats = _floats(kind.width)
+        super().__init__(manager, kind, ir.ArrayType(floats, 2) if kind.dual else floats)
+
+
+@typeof_impl.register(LaneArray)
+def _typeof(array: LaneArray, context: Any) -> Any:
+    kind = Lanes(array.dtype[0].shape[0], len(array.dtype) == 2)
+    return types.Array(kind, array.ndim, "C", aligned=False)
+
+
+def _split(builder: Any, number: Any, kind: Any, width: int) -> tuple[Any, Any]:
+    """The value and the tangent, which is None where it is known to be zero."""
+    if getattr(kind, "dual", False):
+        return builder.extract_value(number, 0), builder.extract_value(number, 1)
+    if isinstance(kind, Lanes) or width == 1:
+        return number, None
+    one = builder.insert_element(_floats(width)(None), number, ir.IntType(32)(0))
+    return builder.shuffle_vector(one, one, ir.VectorType(ir.IntType(32), width)(None)), None
+
+
+def _join(builder: Any, kind: Any, value: Any, tangent: Any = None) -> Any:
+    if not getattr(kind, "dual", False):
+        return value
+    return cgutils.pack_array(builder, [value, tangent or value.type(None)])
+
+
+@lower_cast(types.Float, Lanes)
+@lower_cast(Lanes, Lanes)
+def _cast(context: Any, builder: Any, source: Any, target: Lanes, number: Any) -> Any:
+    return _join(builder, target, *_split(builder, number, source, target.width))
+
+
+def _operation(*operators: Any, dual: bool = True, result: Any = None) -> Callable[..., Any]:
+    """Teach numba an operation. The function emits it from (value, tangent) pairs."""
+
+    def register(emit: Callable[..., Any]) -> Callable[..., Any]:
+        class Typing(AbstractTemplate):
+            def generic(self, args: tuple[Any, ...], kws: Any) -> Any:
+                lanes = [kind for kind in args if isinstance(kind, Lanes)]
+                if not lanes:
+                    return None
+                kind = Lanes(lanes[0].width, dual and any(each.dual for each in lanes))
+                return signature(result or kind, *(a if a in lanes else types.float64 for a in args))
+
+        def lower(context: Any, builder: Any, call: Any, args: Any) -> Any:
+            width = next(kind.width for kind in call.args if isinstance(kind, Lanes))
+            pairs = (_split(builder, *arg, width) for arg in zip(args, call.args, strict=True))
+            return _join(builder, call.return_type, *emit(builder, *pairs))
+
+        pairings = [(Lanes, Lanes), (Lanes, types.Float), (types.Float, Lanes)]
+        for function in operators or [emit]:
+            infer_global(function, types.Function(type("Typing", (Typing,), {"key": function})))
+            for kinds in pairings if operators else [(types.VarArg(types.Any),)]:
+                lower_builtin(function, *kinds)(lower)
+        return emit
+
+    return register
+
+
+def _call(builder: Any, name: str, *args: Any) -> Any:
+    kind = args[0].type
+    suffix = f"v{kind.count}f64" if isinstance(kind, ir.VectorType) else "f64"
+    name = f"{name}.{suffix}" if name.startswith("llvm") else name
+    form = ir.FunctionType(kind, [kind] * len(args))
+    return builder.call(cgutils.get_or_insert_function(builder.module, form, name), args)
+
+
+def _product_plus(builder: Any, x: Any, y: Any, rest: Any) -> Any:
+    if x is None or y is None:
+        return rest
+    return builder.fmul(x, y) if rest is None else _call(builder, "llvm.fmuladd", x, y, rest)
+
+
+@_operation()
+def fma(builder: Any, x: Any, y: Any, z: Any) -> Any:
+    """fma(x, y, z) is x * y + z, in one instruction where the processor has it."""
+    tangent = _product_plus(builder, x[0], y[1], _product_plus(builder, x[1], y[0], z[1]))
+    return _product_plus(builder, x[0], y[0], z[0]), tangent
+
+
+@_operation(operator.mul, operator.imul)
+def _multiply(builder: Any, x: Any, y: Any) -> Any:
+    return fma(builder, x, y, (None, None))
+
+
+@_operation(operator.add, operator.iadd)
+def _add(builder: Any, x: Any, y: Any) -> Any:
+    return builder.fadd(x[0], y[0]), builder.fadd(x[1], y[1]) if x[1] and y[1] else x[1] or y[1]
+
+
+@_operation(operator.sub, operator.isub)
+def _subtract(builder: Any, x: Any, y: Any) -> Any:
+    return _add(builder, x, [part and builder.fneg(part) for part in y])
+
+
+@_operation(operator.truediv)
+def _divide(builder: Any, x: Any, y: Any) -> Any:
+    ratio = builder.fdiv(x[0], y[0])
+    tangent = _product_plus(builder, builder.fneg(ratio), y[1], x[1])
+    return ratio, tangent and builder.fdiv(tangent, y[0])
+
+
+@_operation(dual=False)
+def size(builder: Any, x: Any) -> Any:
+    """size(x) is the absolute value, without its tangent."""
+    return (_call(builder, "llvm.fabs", x[0]),)
+
+
+@_operation()
+def where_above(builder: Any, x: Any, limit: Any, chosen: Any, other: Any) -> Any:
+    """where_above(x, limit, a, b) is a in the lanes where x is above the limit or NaN, else b."""
+    above, zero = builder.fcmp_unordered(">", x[0], limit[0]), x[0].type(None)
+    return [builder.select(above, a or zero, b or zero) for a, b in zip(chosen, other, strict=True)]
+
+
+@_operation()
+def zero_below(builder: Any, x: Any, limit: Any) -> Any:
+    """zero_below(x, limit) sets the values below the limit to zero, and keeps their tangents."""
+    return builder.select(builder.fcmp_ordered("<", x[0], limit[0]), x[0].type(None), x[0]), x[1]
+
+
+@_operation(result=types.boolean)
+def any_above(builder: Any, x: Any, limit: Any) -> Any:
+    """any_above(x, limit) says whether any lane is above the limit or NaN."""
+    above = builder.fcmp_unordered(">", x[0], limit[0])
+    bits = ir.IntType(getattr(above.type, "count", 1))
+    return (builder.icmp_unsigned("!=", builder.bitcast(above, bits), bits(0)),)
+
+
+def _each_lane(builder: Any, name: str, x: Any) -> Any:
+    if not isinstance(x.type, ir.VectorType):
+        return (_call(builder, name, x),)
+    for lane in map(ir.IntType(32), range(x.type.count)):
+        x = builder.insert_element(x, _call(builder, name, builder.extract_element(x, lane)), lane)
+    return (x,)
+
+
+@_operation(dual=False)
+def exp(builder: Any, x: Any) -> Any:
+    """exp(x), of a value with no tangent."""
+    return _each_lane(builder, "exp", x[0])
+
+
+@_operation(dual=False)
+def expm1(builder: Any, x: Any) -> Any:
+    """exp(x) - 1, of a value with no tangent."""
+    return _each_lane(builder, "expm1", x[0])

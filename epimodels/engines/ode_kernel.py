@@ -1,0 +1,399 @@
+"""The ODE kernel: Cash-Karp steps on a grid fixed to the calendar, for many runs at once.
+
+Neighbouring groups that share a force of infection and a death rate form a *block*. Only block
+totals are integrated. They are spread over the groups, exactly, at ageing dates and year ends.
+A lane whose step fails a relative error test takes it again in 2, 4, 8, ... pieces. Samples are
+reached by side steps, so they never change the path.
+
+Unless a comment says otherwise, arrays hold `Lanes`.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from epimodels.engines.compiling import helper, inlined, kernel
+from epimodels.engines.lanes import any_above, exp, expm1, fma, size, where_above, zero_below
+
+INSTANT = 1e-9  # years; times this close are one instant
+TOLERANCE = 1e-6  # on the fourth-order estimate; the fifth-order step that is kept does better
+EXTINCT = 1e-200  # people; zero below this, well clear of slow subnormal numbers
+MOST_PIECES = 4096
+
+S, E, I, N, CASES = 0, 1, 2, 3, 4  # noqa: E741
+DEATH, BIRTHS, VACCINATION, IMPORTS, FEWEST, VACCINATION_AT_END = range(6)
+
+NODES = np.array([0, 1 / 5, 3 / 10, 3 / 5, 1, 7 / 8])
+FIFTH = [37 / 378, 0, 250 / 621, 125 / 594, 0, 512 / 1771]
+FOURTH = [2825 / 27648, 0, 18575 / 48384, 13525 / 55296, 277 / 14336, 1 / 4]
+# Rows 0 to 5 give the stages, row 6 the step and row 7 its error.
+WEIGHTS = np.array(
+    [
+        [0, 0, 0, 0, 0, 0],
+        [1 / 5, 0, 0, 0, 0, 0],
+        [3 / 40, 9 / 40, 0, 0, 0, 0],
+        [3 / 10, -9 / 10, 6 / 5, 0, 0, 0],
+        [-11 / 54, 5 / 2, -70 / 27, 35 / 27, 0, 0],
+        [1631 / 55296, 175 / 512, 575 / 13824, 44275 / 110592, 253 / 4096, 0],
+        FIFTH,
+        np.subtract(FIFTH, FOURTH),
+    ]
+)
+
+
+class System(NamedTuple):
+    rates: Any  # (σ, γ)
+    contact: Any  # (constant or seasonal, from class, to class)
+    demography: Any  # (block, DEATH ... VACCINATION_AT_END)
+    reach: Any  # integers (constant or seasonal, from class, 2): the range of classes infected
+    first: Any  # integers (block + 1): each block's first group
+    mixing: Any  # integers (block)
+    share: Any  # floats (group): the share that moves up at an ageing date
+    edges: Any  # floats (step + 1): times of year, from 0 to 1
+    season: Any  # floats (step, 6): a polynomial in the time since the step's edge
+    ages: Any  # booleans (step): whether the step ends on an ageing date
+    has_imports: bool
+
+
+class Work(NamedTuple):
+    totals: Any  # (SPREAD, NOW, NEXT or PIECE; block; S, E, I, N, CASES)
+    slopes: Any  # (stage, block, SEI)
+    stage: Any  # (block, SEI)
+    force: Any  # (infectives or force of infection, class)
+    flows: Any  # (block, 6): the loss rates of S, E and I, the inflows of S and I, and the noise
+
+
+SPREAD, NOW, NEXT, PIECE = range(4)
+
+
+@inlined
+def _season(system: System, step: int, time: float) -> float:
+    x, p = time - system.edges[step], system.season
+    low = p[step, 0] + x * (p[step, 1] + x * p[step, 2])
+    return low + x * x * x * (p[step, 3] + x * (p[step, 4] + x * p[step, 5]))
+
+
+@inlined
+def _slope(y: Any, force: Any, sigma: Any, flows: Any, b: int) -> Any:
+    infections = force * y[S]
+    return (
+        fma(flows[b, S], y[S], flows[b, 3]) - infections,
+        fma(flows[b, E], y[E], infections),
+        fma(flows[b, I], y[I], fma(sigma, y[E], flows[b, 4])),
+    )
+
+
+@inlined
+def _plus(y: Any, weight: float, k: Any) -> Any:
+    return fma(weight, k[S], y[S]), fma(weight, k[E], y[E]), fma(weight, k[I], y[I])
+
+
+@inlined
+def _combine(y: Any, h: float, row: int, k0: Any, k2: Any, k3: Any, k5: Any) -> Any:
+    y = _plus(_plus(y, h * WEIGHTS[row, 0], k0), h * WEIGHTS[row, 2], k2)
+    return _plus(_plus(y, h * WEIGHTS[row, 3], k3), h * WEIGHTS[row, 5], k5)
+
+
+@inlined
+def _accept(totals: Any, source: int, target: int, b: int, h: float, k: Any, onsets: Any) -> Any:
+    """Finish a block's step. The result is above zero in the lanes that fail the error test."""
+    y = totals[source, b, S], totals[source, b, E], totals[source, b, I]
+    new = _combine(y, h, 6, k[0], k[1], k[2], k[4])
+    last = h * WEIGHTS[7, 4]
+    error = _combine((last * k[3][S], last * k[3][E], last * k[3][I]), h, 7, k[0], k[1], k[2], k[4])
+    excess = zero_below(fma(-TOLERANCE, size(new[S]), size(error[S])), 1e-100)
+    excess += zero_below(fma(-TOLERANCE, size(new[E]), size(error[E])), 1e-100)
+    excess += zero_below(fma(-TOLERANCE, size(new[I]), size(error[I])), 1e-100)
+    totals[target, b, S] = zero_below(new[S], EXTINCT)
+    totals[target, b, E] = zero_below(new[E], EXTINCT)
+    totals[target, b, I] = zero_below(new[I], EXTINCT)
+    totals[target, b, CASES] = fma(h, onsets, totals[source, b, CASES])
+    return excess
+
+
+@inlined
+def _lone_slope(system: System, work: Work, y: Any, step: int, time: float) -> Any:
+    contact = fma(_season(system, step, time), system.contact[1, 0, 0], system.contact[0, 0, 0])
+    return _slope(y, contact * work.flows[0, 5] * y[I], system.rates[0], work.flows, 0)
+
+
+@inlined
+def _step_one_block(
+    system: System, work: Work, source: int, target: int, step: int, t: float, h: float
+) -> Any:
+    """`_step_blocks` written out, so that a lone block stays in registers."""
+    a = WEIGHTS
+    y = work.totals[source, 0, S], work.totals[source, 0, E], work.totals[source, 0, I]
+    k0 = _lone_slope(system, work, y, step, t)
+    k1 = _lone_slope(system, work, _plus(y, h * a[1, 0], k0), step, t + h * NODES[1])
+    y2 = _plus(_plus(y, h * a[2, 0], k0), h * a[2, 1], k1)
+    y3 = _plus(_plus(y, h * a[3, 0], k0), h * a[3, 1], k1)
+    y4 = _plus(_plus(y, h * a[4, 0], k0), h * a[4, 1], k1)
+    y5 = _plus(_plus(y, h * a[5, 0], k0), h * a[5, 1], k1)
+    k2 = _lone_slope(system, work, y2, step, t + h * NODES[2])
+    y3 = _plus(y3, h * a[3, 2], k2)
+    k3 = _lone_slope(system, work, y3, step, t + h * NODES[3])
+    y4 = _plus(_plus(y4, h * a[4, 2], k2), h * a[4, 3], k3)
+    k4 = _lone_slope(system, work, y4, step, t + h)
+    y5 = _plus(_plus(_plus(y5, h * a[5, 2], k2), h * a[5, 3], k3), h * a[5, 4], k4)
+    k5 = _lone_slope(system, work, y5, step, t + h * NODES[5])
+    exposed = fma(a[6, 5], y5[E], fma(a[6, 3], y3[E], fma(a[6, 2], y2[E], a[6, 0] * y[E])))
+    onsets = system.rates[0] * exposed
+    return _accept(work.totals, source, target, 0, h, (k0, k2, k3, k4, k5), onsets)
+
+
+@inlined
+def _stored(slopes: Any, stage: int, b: int) -> Any:
+    return slopes[stage, b, S], slopes[stage, b, E], slopes[stage, b, I]
+
+
+@inlined
+def _step_blocks(
+    system: System, work: Work, source: int, target: int, step: int, t: float, h: float
+) -> Any:
+    totals, slopes, stage, force, flows = work
+    sigma, contact, reach = system.rates[0], system.contact, system.reach
+    for s in range(6):
+        for j in range(force.shape[1]):
+            force[0, j] = force[1, j] = 0.0
+        for b in range(len(stage)):
+            y = totals[source, b, S], totals[source, b, E], totals[source, b, I]
+            for earlier in range(s):
+                y = _plus(y, h * WEIGHTS[s, earlier], _stored(slopes, earlier, b))
+            stage[b, S], stage[b, E], stage[b, I] = y
+            stage[b, 3] = fma(WEIGHTS[6, s], y[E], stage[b, 3]) if s else WEIGHTS[6, 0] * y[E]
+            force[0, system.mixing[b]] += y[I]
+        season = _season(system, step, t + h * NODES[s])
+        for part in range(2 if season else 1):
+            for j in range(force.shape[1]):
+                infectives = force[0, j] * (season if part else 1.0)
+                for i in range(reach[part, j, 0], reach[part, j, 1]):
+                    force[1, i] = fma(contact[part, j, i], infectives, force[1, i])
+        for b in range(len(stage)):
+            y = stage[b, S], stage[b, E], stage[b, I]
+            k = _slope(y, force[1, system.mixing[b]] * flows[b, 5], sigma, flows, b)
+            slopes[s, b, S], slopes[s, b, E], slopes[s, b, I] = k
+    excess = 0.0 * sigma
+    for b in range(len(stage)):
+        k0, k2, k3 = _stored(slopes, 0, b), _stored(slopes, 2, b), _stored(slopes, 3, b)
+        k = k0, k2, k3, _stored(slopes, 4, b), _stored(slopes, 5, b)
+        excess += _accept(totals, source, target, b, h, k, sigma * stage[b, 3])
+    return excess
+
+
+@inlined
+def _step(system: System, work: Work, step: int, t: float, h: float) -> None:
+    """From totals[NOW] at time t to totals[NEXT], in as many pieces as each lane needs."""
+    totals = work.totals
+    failed = system.rates[0]
+    pieces = 1
+    while True:
+        excess = 0.0 * system.rates[0]
+        target = NEXT if pieces == 1 else PIECE
+        for piece in range(pieces):
+            source, begin = target if piece else NOW, t + piece * (h / pieces)
+            if work.force.shape[1] == totals.shape[1] == 1:
+                excess += _step_one_block(system, work, source, target, step, begin, h / pieces)
+            else:
+                excess += _step_blocks(system, work, source, target, step, begin, h / pieces)
+        if pieces > 1:
+            for b in range(totals.shape[1]):
+                for c in range(5):
+                    totals[NEXT, b, c] = where_above(failed, 0.0, totals[PIECE, b, c], totals[NEXT, b, c])
+        failed = where_above(failed, 0.0, excess, 0.0)
+        if not any_above(failed, 0.0):
+            return
+        if pieces == MOST_PIECES:
+            return
+        pieces *= 2
+
+
+@inlined
+def _set_flows(system: System, work: Work, elapsed: float) -> None:
+    for b in range(len(work.flows)):
+        row = system.demography[b]
+        people = size(work.totals[SPREAD, b, N])
+        people += elapsed * (row[BIRTHS] - row[DEATH] * people) / (1.0 + 0.5 * elapsed * row[DEATH])
+        # In a group that is all but empty, imports slow down: there is nobody to replace.
+        replaced = row[IMPORTS] / where_above(people, row[FEWEST], people, row[FEWEST])
+        work.flows[b, S] = 0.0 - row[DEATH] - replaced
+        work.flows[b, E] = work.flows[b, S] - system.rates[0]
+        work.flows[b, I] = work.flows[b, S] - system.rates[1]
+        work.flows[b, 3] = row[BIRTHS] * (1.0 - row[VACCINATION])
+        work.flows[b, 4] = replaced * people
+
+
+@helper
+def _decay(rate: Any, time: float) -> Any:
+    """What is left after decay at this rate, and the integral of that over the time."""
+    x = fma(0.0 - rate, time, -1e-300)
+    return exp(x), time * (expm1(x) / x)
+
+
+@inlined
+def _carriers(system: System, totals: Any, at: int, b: int, elapsed: float) -> Any:
+    """The linear map that takes each group of a block from the last spread to totals[at].
+
+    Those who were already infected follow a closed form. Whatever else is in the block's E and
+    I was infected since, so it is shared among the groups as their susceptibles were.
+    """
+    sigma, gamma, death = system.rates[0], system.rates[1], system.demography[b, DEATH]
+    ee, ii = _decay(sigma + death, elapsed)[0], _decay(gamma + death, elapsed)[0]
+    ei = sigma * where_above(ee, ii, ee, ii) * _decay(size(sigma - gamma), elapsed)[1]
+    old, new = totals[SPREAD, b], totals[at, b]
+    susceptible = old[S] + 1e-100 * (system.first[b + 1] - system.first[b])
+    se = zero_below(new[E] - ee * old[E], 0.0) / susceptible
+    si = zero_below(new[I] - ii * old[I] - ei * old[E], 0.0) / susceptible
+    return new[S] / susceptible, se, si, ee, ei, ii
+
+
+@inlined
+def _carried(carriers: Any, state: Any, g: int) -> Any:
+    ss, se, si, ee, ei, ii = carriers
+    s, e = state[g, S] + 1e-100, state[g, E]
+    return ss * s, fma(se, s, ee * e), fma(si, s, fma(ei, e, ii * state[g, I]))
+
+
+@helper
+def _count_cases(
+    system: System, totals: Any, state: Any, columns: Any, cases: Any, counted: float, elapsed: float
+) -> None:
+    """Move the cases in totals[NEXT], which arose from `counted` to `elapsed`, to their columns."""
+    for b in range(totals.shape[1]):
+        first, end, new = system.first[b], system.first[b + 1], totals[NEXT, b, CASES]
+        totals[NOW, b, CASES] -= new
+        if columns[first] == columns[end - 1]:
+            cases[columns[first]] += new
+            continue
+        leaving = system.rates[0] + system.demography[b, DEATH]
+        onset = system.rates[0] * _decay(leaving, counted)[0] * _decay(leaving, elapsed - counted)[1]
+        each = zero_below(new - onset * totals[SPREAD, b, E], 0.0)
+        each = each / (totals[SPREAD, b, S] + 1e-100 * (end - first))
+        for g in range(first, end):
+            cases[columns[g]] += fma(onset, state[g, E], each * (state[g, S] + 1e-100))
+
+
+@helper
+def _record(system: System, totals: Any, state: Any, columns: Any, sample: Any, elapsed: float) -> None:
+    """Add the groups, as they are at totals[NEXT], to their columns of the sample."""
+    for b in range(totals.shape[1]):
+        first, end = system.first[b], system.first[b + 1]
+        alive, lived = _decay(system.demography[b, DEATH], elapsed)
+        if columns[first] == columns[end - 1]:
+            for c in range(3):
+                sample[columns[first], c] += totals[NEXT, b, c]
+            born = lived * system.demography[b, BIRTHS]
+            sample[columns[first], N] += fma(alive, totals[SPREAD, b, N], born)
+            continue
+        carriers = _carriers(system, totals, NEXT, b, elapsed)
+        for g in range(first, end):
+            y = _carried(carriers, state, g)
+            for c in range(3):
+                sample[columns[g], c] += y[c]
+            sample[columns[g], N] += alive * state[g, N]
+
+
+@helper
+def _spread(system: System, totals: Any, state: Any, elapsed: float, ages: bool, vaccination: int) -> None:
+    """Bring the groups up to totals[NOW], age them if it is time, and total them afresh."""
+    zero = 0.0 * totals[NOW, 0, N]
+    moving, movers = (zero, zero, zero), zero
+    for b in range(totals.shape[1]):
+        first, end = system.first[b], system.first[b + 1]
+        alive, lived = _decay(system.demography[b, DEATH], elapsed)
+        born = lived * system.demography[b, BIRTHS]
+        moving = moving[S] * (1.0 - system.demography[b, vaccination]), moving[E], moving[I]
+        y = totals[NOW, b, S], totals[NOW, b, E], totals[NOW, b, I]
+        carriers = (zero, zero, zero, alive, alive, alive)
+        if end - first > 1:
+            carriers = _carriers(system, totals, NOW, b, elapsed)
+        total, everyone = (zero, zero, zero), zero
+        for g in range(first, end):
+            if end - first > 1:
+                y = _carried(carriers, state, g)
+            people, share = fma(alive, state[g, N], born), system.share[g] if ages else 0.0
+            here, residents = _plus(moving, 1 - share, y), fma(1 - share, people, movers)
+            moving, movers = (share * y[S], share * y[E], share * y[I]), share * people
+            state[g, S], state[g, N] = here[S], residents
+            state[g, E], state[g, I] = zero_below(here[E], EXTINCT), zero_below(here[I], EXTINCT)
+            total, everyone = _plus(total, 1.0, here), everyone + residents
+        for at in (SPREAD, NOW):
+            totals[at, b, S], totals[at, b, E], totals[at, b, I] = total
+            totals[at, b, N], totals[at, b, CASES] = everyone, 0.0
+
+
+@kernel
+def advance(
+    system: System,
+    work: Work,
+    state: Any,
+    start: float,
+    end: float,
+    noise: Any,
+    first_draw: int,
+    draw_every: float,
+    times: Any,
+    columns: Any,
+    samples: Any,
+    cases: Any,
+) -> None:
+    """Take `state` (group, SEIN) from `start` to `end`, and fill `samples` at `times` (floats).
+
+    noise: (draw, 1 or block), empty if there is none. columns: integers (group), rising.
+    samples: (time, column, SEIN and CASES). cases: (column), since the last sample, or empty
+    if they are not wanted. totals[NOW] must already be the totals of `state`.
+    """
+    totals, edges = work.totals, system.edges
+    year = math.floor(start + INSTANT)
+    t, step = start - year, 0
+    while edges[step + 1] <= t + INSTANT and step + 2 < len(edges):
+        step += 1
+    if t < edges[step] + INSTANT:
+        t = edges[step]
+    spread_at, counted, sample, draw, draw_ends = t, 0.0, 0, -1, math.inf
+    _set_flows(system, work, 0.0)
+    while True:
+        is_over = end - year <= t + INSTANT
+        if is_over and sample == len(times):
+            return
+        while len(noise) and (draw < 0 or draw_ends - year <= t + INSTANT):
+            draw += 1
+            draw_ends = (first_draw + draw + 1) * draw_every
+            for b in range(len(work.flows)):
+                work.flows[b, 5] = noise[draw, b % noise.shape[1]]
+        stop = min(draw_ends, end) - year
+        reaches_edge = stop > edges[step + 1] - INSTANT
+        if reaches_edge:
+            stop = edges[step + 1]
+        is_sample = sample < len(times) and (is_over or times[sample] - year < stop - INSTANT)
+        h = (times[sample] - year if is_sample else stop) - t
+        h = 0.0 if is_sample and (is_over or h < INSTANT) else h
+        if system.has_imports:
+            _set_flows(system, work, t + h / 2 - spread_at)
+        _step(system, work, step, t, h)
+
+        if is_sample:
+            _record(system, totals, state, columns, samples[sample], t + h - spread_at)
+            if len(cases):
+                _count_cases(system, totals, state, columns, cases, counted, t + h - spread_at)
+            for column in range(len(cases)):
+                samples[sample, column, CASES] = zero_below(cases[column], 0.0)
+                cases[column] = 0.0
+            sample, counted = sample + 1, t + h - spread_at
+            continue
+
+        for b in range(totals.shape[1]):
+            totals[NOW, b, S], totals[NOW, b, E] = totals[NEXT, b, S], totals[NEXT, b, E]
+            totals[NOW, b, I], totals[NOW, b, CASES] = totals[NEXT, b, I], totals[NEXT, b, CASES]
+        t, ages = stop, reaches_edge and system.ages[step]
+        step += reaches_edge
+        is_over = end - year <= t + INSTANT
+        if ages or is_over or step + 1 == len(edges):
+            if len(cases):
+                _count_cases(system, totals, state, columns, cases, counted, t - spread_at)
+            vaccination = VACCINATION_AT_END if is_over else VACCINATION
+            _spread(system, totals, state, t - spread_at, ages, vaccination)
+            if step + 1 == len(edges):
+                year, t, step = year + 1, 0.0, 0
+            spread_at, counted = t, 0.0

@@ -1,0 +1,115 @@
+"""Bolker (1993), Chaos and complexity in measles models: a comparative numerical study.
+
+Contact rates are per pair of people per year, in a population of 50 million. The paper prints
+no school calendar, so that of Keeling and Rohani (2008) stands in, with one day off a week.
+"""
+
+import numpy as np
+
+from epimodels import checks, seasons
+from epimodels.checks import Floats
+from epimodels.model import Ageing, Model
+from epimodels.seasons import Season
+
+__all__ = ["SEPTEMBER", "family", "ras", "seir"]
+
+SEPTEMBER = 251 / 365
+"""The start of the school year, in years from 1 January: cohorts move up, and diagrams sample."""
+
+_SCHOOL = seasons.school_calendar(days_off=1)
+_SIGMA, _GAMMA = 45.6, 73.0
+_BIRTHS, _ADULT_DEATH_RATE = 666_666, 0.018
+
+
+def seir(b2: float = 8.5e-6, *, b1: float = 1.5e-5) -> Model:
+    """One class, with contact b1 + b2 (1 + cos 2πt)/2 per pair per year (figure 1a-c).
+
+    Examples
+    --------
+    >>> round(em.papers.bolker1993.seir(b2=0).r0, 1)
+    10.3
+    """
+    b1, b2 = checks.number("b1", b1, 0), checks.number("b2", b2, 0)
+    return _one_class(b1 + b2 / 2, b2 / 2, seasons.sinusoid())
+
+
+def ras(
+    b2: float = 1.25e-4,
+    *,
+    b1: float = 8.76e-6,
+    b3: float = 2.74e-6,
+    b4: float = 4.38e-6,
+    season: Season = _SCHOOL,
+) -> Model:
+    """Schenzle's realistic age-structured model: 21 cohorts in four classes (figure 1d, e).
+
+    Per pair per year, everyone meets at b4, those under 20 also at b3, those under 10 also at
+    b1, and ages 6 to 9 also at b2 while school is open.
+
+    Examples
+    --------
+    >>> em.papers.bolker1993.ras().population.size
+    21
+    """
+    return _by_age(_four_classes(b1, b3, b4), b2, season, (6, 10, 20), per_year=1)
+
+
+def family(b2: float, *, classes: int, season: Season, b1: float | None = None) -> Model:
+    """The models of figure 2: 1, 2 or 4 `classes`, under any season that runs from 0 to 1.
+
+    Age moves in 160 steps a year, with no yearly cohorts. b1 and b2 are per pair per year. The
+    paper gives no b1 for two classes, so by default that of one class stands in.
+
+    Examples
+    --------
+    >>> em.papers.bolker1993.family(1e-4, classes=4, season=em.seasons.kot()).population.size
+    3201
+    """
+    checks.one_of("classes", classes, (1, 2, 4))
+    b1 = checks.number("b1", (8.76e-6 if classes == 4 else 1.5e-5) if b1 is None else b1, 0)
+    if classes == 1:
+        return _one_class(b1, checks.number("b2", b2, 0), season)
+    if classes == 2:
+        return _by_age(np.full((2, 2), b1), b2, season, (6,), per_year=160)
+    return _by_age(_four_classes(b1, 2.74e-6, 4.38e-6), b2, season, (6, 10, 20), per_year=160)
+
+
+def _one_class(contact: float, seasonal: float, season: Season) -> Model:
+    return Model(
+        population=5e7,
+        births=0.02 * 5e7,
+        death_rate=0.02,
+        contact=contact,
+        seasonal=seasonal,
+        season=season,
+        latent_rate=_SIGMA,
+        recovery_rate=_GAMMA,
+    )
+
+
+def _four_classes(b1: float, b3: float, b4: float) -> Floats:
+    contact = np.full((4, 4), checks.number("b4", b4, 0))
+    contact[:3, :3] += checks.number("b3", b3, 0)
+    contact[:2, :2] += checks.number("b1", b1, 0)
+    return contact
+
+
+def _by_age(
+    contact: Floats, b2: float, season: Season, edges: tuple[int, ...], per_year: int
+) -> Model:
+    cohort = np.arange(20 * per_year + 1)
+    is_adult = cohort == cohort[-1]
+    seasonal = np.zeros_like(contact)
+    seasonal[1, 1] = checks.number("b2", b2, 0)
+    return Model(
+        population=_BIRTHS / np.where(is_adult, _ADULT_DEATH_RATE, per_year),
+        mixing_class=np.digitize(cohort // per_year, edges),
+        births=_BIRTHS * (cohort == 0),
+        death_rate=_ADULT_DEATH_RATE * is_adult,
+        contact=contact,
+        seasonal=seasonal,
+        season=season,
+        latent_rate=_SIGMA,
+        recovery_rate=_GAMMA,
+        ageing=Ageing(per_year=per_year, date=SEPTEMBER),
+    )
