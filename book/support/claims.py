@@ -51,13 +51,14 @@ class Claim:
         return badge(self.verdict) + (" <small><em>on our reading</em></small>" if flagged else "")
 
 
-def badge(verdict: str) -> str:
-    """A verdict as a coloured label in HTML."""
+def badge(verdict: str, count: int | None = None) -> str:
+    """A verdict, or how many claims have it, as a coloured label in HTML."""
     sign, colour = BADGES[verdict]
+    text = verdict if count is None else f"{verdict}: {count}"
     return (
         f'<span style="background:{colour};color:#fff;border-radius:1em;padding:.1em .7em;'
         'font-size:.85em;font-weight:600;white-space:nowrap">'
-        f'<span aria-hidden="true">{sign} </span>{verdict}</span>'
+        f'<span aria-hidden="true">{sign} </span>{text}</span>'
     )
 
 
@@ -129,7 +130,7 @@ def _card(record: Claim) -> str:
         for label, text in record.details()
     )
     content = (
-        f"<div>{record.badge()} <small>{where}</small></div>"
+        f"<div>{record.badge()} <small>· {where}</small></div>"
         f'<div style="font-weight:600;margin:.25em 0">{escape(record.says)}</div>{details}'
     )
     return panel(content, BADGES[record.verdict][1], claim=json.dumps(asdict(record)))

@@ -1,0 +1,15 @@
+import pytest
+
+from support import outputs
+
+
+@pytest.fixture
+def shown(monkeypatch):
+    """The outputs that a notebook's cell would get."""
+    collected = []
+
+    def display(data, *, metadata, raw):
+        collected.append({"data": data, "metadata": metadata})
+
+    monkeypatch.setattr(outputs, "display", display)
+    return collected

@@ -1,0 +1,40 @@
+"""A browser that can reach only this machine."""
+
+import shutil
+from urllib.parse import urlsplit
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+BROWSERS = "google-chrome", "chromium", "chromium-browser"
+
+
+# Not for the whole session: Playwright holds an event loop, which other tests would trip over.
+@pytest.fixture(scope="module")
+def chromium():
+    path = next(filter(None, map(shutil.which, BROWSERS)), None)
+    if path is None:
+        pytest.skip(f"no browser is on the PATH: install one of {', '.join(BROWSERS)}")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path)
+
+
+@pytest.fixture
+def tab(chromium):
+    """A page that blocks outside requests, and lists them and every error in `tab.problems`."""
+    context = chromium.new_context(viewport={"width": 1280, "height": 900})
+    page = context.new_page()
+    page.set_default_timeout(60_000)
+    page.problems = problems = []
+
+    def block(route):
+        problems.append(f"outside request: {route.request.url}")
+        route.abort()
+
+    context.route(lambda url: urlsplit(url).hostname != "127.0.0.1", block)
+    page.on("pageerror", lambda error: problems.append(f"error: {error}"))
+    page.on(
+        "console", lambda line: line.type == "error" and problems.append(f"{line} {line.location}")
+    )
+    yield page
+    context.close()

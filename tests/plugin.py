@@ -1,0 +1,51 @@
+"""Settings for every test. A plugin, since a conftest.py here would miss doctests and notebooks."""
+
+import os
+
+import matplotlib
+import numpy as np
+import pooch
+import pytest
+
+import epimodels as em
+
+matplotlib.use("Agg")
+
+# Tests use what has been downloaded already, and download nothing.
+if not os.environ.get("EPIMODELS_DATA"):
+    os.environ["EPIMODELS_DATA"] = str(pooch.os_cache("epimodels-book"))
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--no-skips",
+        default="",
+        metavar="browser,notebooks",
+        help="fail a test of these kinds that would be skipped",
+    )
+
+
+def pytest_ignore_collect(collection_path):
+    """The benchmark has no doctests, and importing it needs the peers."""
+    if collection_path.parent.name == "benchmarks" and not collection_path.name.startswith("test_"):
+        return True
+    return None
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    report = yield
+    kinds = {
+        "browser": item.get_closest_marker("browser"),
+        "notebooks": item.path.suffix == ".ipynb",
+    }
+    required = filter(None, item.config.getoption("no_skips").split(","))
+    if report.skipped and any(kinds[kind] for kind in required):
+        report.outcome = "failed"
+        report.longrepr = f"--no-skips forbids this skip: {report.longrepr}"
+    return report
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _names_for_doctests(doctest_namespace):
+    doctest_namespace.update(em=em, np=np)
