@@ -1,0 +1,171 @@
+"""How small disturbances grow or fade: Lyapunov exponents, periodic orbits and their multipliers.
+
+All of these follow S, E and I. The slow drift of R and of the total population is left out.
+"""
+
+import numpy as np
+import xarray as xr
+
+from epimodels import checks
+from epimodels.analysis.bifurcation import any_direction, growth_of_tangents, periods, settle
+from epimodels.checks import Floats
+from epimodels.engines.ode import Batch
+from epimodels.engines.orbits import MOST_GROUPS, fixed_point, jacobian
+from epimodels.engines.start import COMPARTMENTS, Start, starting_states
+from epimodels.model import Model, change_years
+
+_JANUARY = np.zeros(1)
+
+
+def lyapunov(
+    model: Model, *, start: Start = None, burn_in: int = 1000, years: int = 1000, seed: int = 0
+) -> float:
+    """The dominant Lyapunov exponent, per year.
+
+    Positive means chaos. Negative is the rate at which a small disturbance fades: -0.1 halves
+    it in about seven years.
+
+    It is the least-squares slope, over `years` after a `burn_in`, of the log length of a tangent
+    that follows the linearised model, through ageing too. On a chaotic attractor the default
+    length leaves an error of about 0.02. `start` is as in `simulate`; `seed` sets any noise.
+
+    Examples
+    --------
+    >>> round(em.lyapunov(em.papers.rohani2002.pertussis()), 2)
+    -0.17
+    """
+    state, time = _one_start(model, start)
+    burn_in, years = checks.whole("burn_in", burn_in), checks.whole("years", years, 1)
+    seed = checks.whole("seed", seed)
+    return float(settle([model], state, time, burn_in, years, _JANUARY, True, seed)[2][0])
+
+
+def local_lyapunov(
+    model: Model, years: float, *, start: Start = None, burn_in: int = 500, every: float = 1 / 52
+) -> xr.DataArray:
+    """The growth rate of the dominant disturbance over each interval of `every` years, per year.
+
+    The disturbance is measured relative to the totals of S, E and I, so that it counts as much
+    in a trough as at a peak. Its direction settles during the `burn_in`, and the mean over a long
+    run is the Lyapunov exponent. Times are those of `simulate` with the same arguments.
+
+    Examples
+    --------
+    >>> local = em.local_lyapunov(em.papers.rohani2002.measles(), years=2)
+    >>> bool(local.min() < 0 < local.max())
+    True
+    """
+    state, time = _one_start(model, start)
+    years, burn_in = checks.positive("years", years), checks.whole("burn_in", burn_in)
+    every = checks.number("every", every, years / 1e7, years)
+    batch = Batch([model], state, time, [np.random.SeedSequence(0, spawn_key=(0,))])
+    batch.tangents = any_direction(state)
+    times = time + burn_in + every * np.arange(int(years / every + 1e-6) + 1)
+    for year in range(burn_in):
+        batch.advance(time + year + 1)
+        growth_of_tangents(batch)
+    logs, rescaled = [], 0.0
+    for stop in times:
+        batch.advance(stop)
+        rescaled += growth_of_tangents(batch)[0]
+        totals = batch.states[0, :3].sum(axis=1, keepdims=True)
+        if not totals.all():
+            raise ValueError("model has run out of S, E or I, so it has no relative disturbance.")
+        logs.append(rescaled + np.log(np.abs(batch.tangents[0] / totals).sum()))
+    return xr.DataArray(np.diff(logs) / every, {"time": times[1:]}, attrs={"units": "1/year"})
+
+
+def periodic_orbit(model: Model, period: int | None = None, *, start: Start = None) -> xr.Dataset:
+    """A cycle of so many years, stable or not, by Newton's method on the yearly map.
+
+    With no `period`, this is the cycle that the model settles on. `start` is the first guess.
+    Without one, an annual orbit is sought from the default start, and a longer one from the
+    attractor. The model may have up to 600 groups, and no noise or tables by year.
+
+    Returns
+    -------
+    xarray.Dataset
+        `found`: if this is False, `reason` says why and every number is NaN. `period`, in years.
+        `state`, so that the result can be a `start`. The `modulus` and `angle` (radians) of each
+        Floquet multiplier over one period, largest first; a modulus above 1 means unstable.
+        `exponent`, the log of the largest modulus per year. `transient_period`, the years in
+        which the slowest disturbance oscillates once: the angle gives that only up to whole
+        turns, which are counted along the orbit. It is infinite if there is no oscillation.
+
+    Examples
+    --------
+    >>> orbit = em.periodic_orbit(em.papers.rohani2002.measles(), period=1)
+    >>> bool(orbit["found"]), bool(orbit["modulus"][0] > 1), float(orbit["transient_period"])
+    (True, True, 2.0)
+    """
+    state, time = _one_start(model, start)
+    period = None if period is None else checks.whole("period", period, 1, 100)
+    if model.noise or change_years(model):
+        raise ValueError("model has noise or a table by year, so no year repeats the last.")
+    if model.population.size > MOST_GROUPS:
+        raise ValueError(f"model has over {MOST_GROUPS} groups: use em.lyapunov for its stability.")
+    if period is None or (period > 1 and start is None):
+        infectives, state, _ = settle([model], state, time, 2000, 32, _JANUARY)
+        period = period or int(periods(infectives[..., 0])[0])
+    orbit, reason = _search(model, state[0], time, period)
+    multipliers, transient = np.full(state[0, :3].size, np.nan), np.nan
+    if orbit is not None:
+        scale = np.where(orbit[:3] > 0, orbit[:3], 1.0)
+        multipliers, vectors = np.linalg.eig(jacobian(model, orbit, time, period, scale))
+        order = np.argsort(-np.abs(multipliers), kind="stable")
+        multipliers, slowest = multipliers[order], vectors[:, order[0]].reshape(scale.shape) * scale
+        turns = _turns(model, orbit, time, period, slowest, is_real=not multipliers[0].imag)
+        transient = period / turns if turns else np.inf
+    points = state[0] * np.nan if orbit is None else orbit
+    return xr.Dataset(
+        {
+            "found": orbit is not None,
+            "reason": reason,
+            "period": np.nan if orbit is None else float(period),
+            "state": (("compartment", "group"), points, {"time": time}),
+            "modulus": ("multiplier", np.abs(multipliers)),
+            "angle": ("multiplier", np.angle(multipliers)),
+            "exponent": np.log(np.abs(multipliers[0])) / max(period, 1),
+            "transient_period": transient,
+        },
+        {"compartment": list(COMPARTMENTS)},
+    )
+
+
+def _one_start(model: Model, start: Start) -> tuple[Floats, float]:
+    states, time = starting_states([checks.instance("model", model, Model)], start)
+    if len(states) > 1:
+        raise ValueError(f"start holds {len(states)} states: select one of them.")
+    return states, time
+
+
+def _search(model: Model, guess: Floats, time: float, period: int) -> tuple[Floats | None, str]:
+    if not period:
+        return None, "The model settles on no cycle of up to 16 years."
+    reason = "Newton's method did not converge: try another start."
+    for warm_up in (0, 20, 200):
+        if (orbit := fixed_point(model, guess, time, period, warm_up)) is None:
+            continue
+        infectives = settle([model], orbit[None], time, 0, period, _JANUARY)[0].ravel()
+        shifts = (np.roll(infectives, shift) for shift in range(1, period))
+        if not any(np.allclose(infectives, shifted, rtol=1e-6, atol=0) for shifted in shifts):
+            return orbit, ""
+        reason = "Newton's method found only a shorter cycle: try another start."
+    return None, reason
+
+
+def _turns(
+    model: Model, orbit: Floats, time: float, period: int, direction: Floats, is_real: bool
+) -> float:
+    """How many times a disturbance in this direction oscillates in one period of the orbit."""
+    batch = Batch([model] * 2, np.array([orbit] * 2), time)
+    batch.tangents = np.array([direction.real, direction.imag])
+    path = []
+    for stop in np.linspace(time, time + period, 104 * period + 1):
+        batch.advance(stop)
+        totals = batch.states[0, :3].sum(axis=1) + 1e-100
+        real, imaginary = batch.tangents.sum(axis=2) / totals
+        # A real disturbance turns in the plane of S and I; a complex one has a phase of its own.
+        path.append(30 * real[0] + 1j * real[2] if is_real else real[2] + 1j * imaginary[2])
+    turns = abs(np.diff(np.unwrap(np.angle(path))).sum()) / (2 * np.pi)
+    return round(2 * turns) / 2 if is_real else float(turns)
