@@ -46,7 +46,7 @@ def fadeout_lengths(cases: Series) -> pd.DataFrame:
     edges = np.diff((padded == 0).astype(np.int8))
     *where, first = np.nonzero(edges == 1)
     after = np.nonzero(edges == -1)[-1]
-    labels = {dim: data[dim].data[at] for dim, at in zip(data.dims, where, strict=False)}
+    labels = {str(dim): data[dim].data[at] for dim, at in zip(data.dims, where)}
     complete = (padded[*where, first] > 0) & (padded[*where, after + 1] > 0)
     spells = {"start": data["time"].data[first], "length": after - first, "complete": complete}
     return pd.DataFrame({**labels, **spells})

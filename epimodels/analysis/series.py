@@ -1,12 +1,14 @@
 """Bring simulated and observed series to one form: a DataArray with `time` in years."""
 
+from typing import TypeAlias
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from ..dates import to_years
 
-Series = xr.DataArray | pd.Series | pd.DataFrame
+Series: TypeAlias = xr.DataArray | pd.Series | pd.DataFrame
 
 
 def on_years(series: Series, name: str = "series") -> xr.DataArray:
@@ -14,7 +16,7 @@ def on_years(series: Series, name: str = "series") -> xr.DataArray:
     if isinstance(series, pd.Series | pd.DataFrame):
         if isinstance(series.index, pd.RangeIndex) and series.index.start == 0:
             raise ValueError(f"{name} needs an index of dates or of years; it has row numbers.")
-        axes = zip(("time", "group"), series.axes, strict=False)
+        axes = zip(("time", "group"), series.axes)
         labels = [(dim, axis.rename(dim)) for dim, axis in axes]
         series = xr.DataArray(series.astype(object).to_numpy(na_value=np.nan), labels)
     if not isinstance(series, xr.DataArray) or "time" not in series.indexes:

@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import epimodels as em
+from epimodels.data.download import fetch
 
 
 @pytest.fixture
@@ -92,3 +93,11 @@ def test_an_empty_folder_says_how_to_get_the_file(name, tmp_path, monkeypatch):
     monkeypatch.setenv("EPIMODELS_DATA", str(tmp_path))
     with pytest.raises(em.data.DataUnavailable, match=r"is missing.*Save https://"):
         getattr(em.data, name)()
+
+
+def test_the_readers_agree_with_the_loaders_on_real_files(load):
+    cases = em.read_cases(load(fetch, "pertussis-london-1946-91.csv"))
+    assert cases.index.tolist() == em.data.london_whooping_cough().index.tolist()
+    assert_allclose(cases, em.data.london_whooping_cough())
+    school = load(fetch, "fumanelli-uk-school.txt")
+    assert_allclose(em.read_contact_matrix(school), np.loadtxt(school))
