@@ -22,6 +22,8 @@ sphinx:
     numfig: false
     nb_render_markdown_format: myst
     nb_execution_raise_on_error: true
+    nb_code_prompt_show: Show the code
+    nb_code_prompt_hide: Hide the code
     myst_heading_anchors: 3
     bibtex_reference_style: author_year
     bibtex_default_style: plain
@@ -29,6 +31,8 @@ sphinx:
     autodoc_member_order: bysource
     add_module_names: false
     default_role: code
+    napoleon_attr_annotations: false
+    napoleon_use_param: false  # keeps parameters that share a description together
     napoleon_use_rtype: false
     napoleon_use_ivar: true
     html_context: {default_mode: auto}

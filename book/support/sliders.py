@@ -79,7 +79,8 @@ def slider(
         option if isinstance(option, tuple | list) else [option] * len(values)
         for option in (start, fmt)
     )
-    controls = [_control(*parts) for parts in zip(labels, values, starts, formats, strict=True)]
+    settings: Iterable[Any] = zip(labels, values, starts, formats, strict=True)
+    controls = [_control(*each) for each in settings]
 
     rich: dict[str, Any]
     if building_html():

@@ -133,6 +133,14 @@ def test_a_chapter_has_sliders_and_its_claims_are_on_the_scorecard(visit, chapte
     assert visit("scorecard").locator(f"a[href^='{chapter}.html#claim-']").count() == claims > 0
 
 
+def test_the_contents_open_on_a_phone(tab, visit):
+    tab.set_viewport_size({"width": 390, "height": 800})
+    page = visit(PAGES[0])
+    page.locator(".primary-toggle:visible").first.click()
+    page.locator(".bd-sidenav a[href='scorecard.html']").click(timeout=20_000)
+    page.wait_for_url("**/scorecard.html")
+
+
 # Beyond the screen's edge, unless a box inside the article lets the reader scroll to it.
 OUT_OF_REACH = """{
     if (!e.checkVisibility() || e.getBoundingClientRect().right <= 391) return false;

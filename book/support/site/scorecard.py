@@ -133,7 +133,7 @@ class _Tables:
         claims = _chapters(self.app.env).get(page, Chapter()).claims
         rows = []
         for number, claim in enumerate(claims, start=1):
-            links = [self.link(page, f"claim-{number}", claim.where)]
+            links = [escape(claim.where), self.link(page, f"claim-{number}", "details")]
             links += [self.link(page, claim.figure, "figure")] if claim.figure else []
             says = f"{escape(claim.says)} <small>{' · '.join(links)}</small>"
             remarks = "".join(
@@ -141,7 +141,10 @@ class _Tables:
                 for label, text in claim.details()
                 if label not in ("Paper", "Here", "Rule")
             )
-            rows.append((says, escape(claim.paper), escape(claim.ours) + remarks, claim.badge()))
+            paper, ours = (
+                text and f"<span>{escape(text)}</span>" for text in (claim.paper, claim.ours)
+            )
+            rows.append((says, paper, ours + remarks, claim.badge()))
         table = _html_table("claims", ("Claim", "Paper", "Here", "Verdict"), rows)
         return f"<p>{_counts(claims)}</p>{table}"
 
