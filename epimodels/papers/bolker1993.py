@@ -55,10 +55,11 @@ def ras(
 
 
 def family(b2: float, *, classes: int, season: Season, b1: float | None = None) -> Model:
-    """The models of figure 2: 1, 2 or 4 `classes`, under any season that runs from 0 to 1.
+    """The models of figure 2: 1, 2 or 4 `classes`, under any season.
 
-    Age moves in 160 steps a year, with no yearly cohorts. b1 and b2 are per pair per year. The
-    paper gives no b1 for two classes, so by default that of one class stands in.
+    The season is rescaled to run from 0 to 1, so b1 is contact at its lowest and b2 the whole
+    swing, both per pair per year. The paper gives no b1 for two classes, so by default that of
+    one class stands in. Age moves in 160 steps a year, with no yearly cohorts.
 
     Examples
     --------
@@ -67,11 +68,14 @@ def family(b2: float, *, classes: int, season: Season, b1: float | None = None) 
     """
     checks.one_of("classes", classes, (1, 2, 4))
     b1 = checks.number("b1", (8.76e-6 if classes == 4 else 1.5e-5) if b1 is None else b1, 0)
+    if checks.instance("season", season, Season).low == season.high:
+        raise ValueError("season must vary over the year.")
+    swing = checks.number("b2", b2, 0) / (season.high - season.low)
     if classes == 1:
-        return _one_class(b1, checks.number("b2", b2, 0), season)
-    if classes == 2:
-        return _by_age(np.full((2, 2), b1), b2, season, (6,), per_year=160)
-    return _by_age(_four_classes(b1, 2.74e-6, 4.38e-6), b2, season, (6, 10, 20), per_year=160)
+        return _one_class(b1 - season.low * swing, swing, season)
+    contact = np.full((2, 2), b1) if classes == 2 else _four_classes(b1, 2.74e-6, 4.38e-6)
+    contact[1, 1] -= season.low * swing
+    return _by_age(contact, swing, season, (6, 10, 20)[: classes - 1], per_year=160)
 
 
 def _one_class(contact: float, seasonal: float, season: Season) -> Model:
