@@ -20,6 +20,7 @@ from epimodels.model import Model, in_year
 
 _OWN = ("susceptibles", "infectives", "reporting_rate", "overdispersion")
 _TRIALS = 32  # points screened for each start
+_GUESS = 0.3  # the overdispersion with which every search starts
 _Z = 1.959964  # standard errors in half of a 95% interval
 
 
@@ -122,21 +123,13 @@ class _Match:
     bounds, and then the logs of the fit's own."""
 
     def __init__(
-        self,
-        build: Any,
-        cases: Series,
-        bounds: Any,
-        method: str,
-        burn_in: int,
-        cycle: int,
-        start: Start,
+        self, build: Any, cases: Any, bounds: Any, method: str, burn_in: int, cycle: int, start: Any
     ) -> None:
         self.cases, step = one_series(cases)
         self.seen = self.cases.notnull().to_numpy()
         self.counts, times = self.cases.to_numpy()[self.seen], self.cases["time"].to_numpy()
         self.stops = np.append(times[0] - step, times)
-        self.build = (lambda: build) if isinstance(build, Model) else build
-        self.burn_in, self.cycle, self.start = burn_in, cycle, start
+        self.build, self.burn_in, self.cycle, self.start = build, burn_in, cycle, start
         self.squares, self.fits_start = method == "squares", start is None and not burn_in
 
         given = {}
@@ -145,6 +138,8 @@ class _Match:
             if given[name].size > 2 or given[name][0] > given[name][-1]:
                 raise ValueError(f"bounds[{name!r}] must be (low, high) or a number; got {pair}.")
         self.ranges = {name: pair[[0, -1]] for name, pair in given.items() if name not in _OWN}
+        if isinstance(build, Model) and self.ranges:
+            raise TypeError(f"bounds names {', '.join(self.ranges)}, so build must be a function.")
         self.model = self.built({name: pair.mean() for name, pair in self.ranges.items()})
         people = self.model.population.sum()
         limits = (1e-4 * people, people), (1e-3, people), (1e-4, 1), (1e-6, 100)
@@ -153,12 +148,10 @@ class _Match:
         self.names = [*self.ranges, *own]
         self.rate = self.names.index("reporting_rate")
         if unused := [name for name in given if name not in self.names]:
-            raise ValueError(
-                f"bounds names {unused[0]}, unused with this method, burn_in or start."
-            )
-        rows = [(0, float(low < high)) for low, high in self.ranges.values()]
-        rows += [np.log(np.maximum([pair[0], pair[-1]], 1e-8)) for pair in own.values()]
-        self.low, self.high = np.transpose(rows)
+            raise ValueError(f"bounds names {unused[0]}, which method, burn_in or start rules out.")
+        units = [(0, low < high) for low, high in self.ranges.values()]
+        logs = [np.log(np.maximum([pair[0], pair[-1]], 1e-8)) for pair in own.values()]
+        self.low, self.high = np.vstack([*units, *logs]).T
         self.free = self.low < self.high
         self.moves_mean = self.free & (np.array(self.names) != "overdispersion")
         if self.counts.size <= self.free.sum():
@@ -171,11 +164,9 @@ class _Match:
     def built(self, values: Mapping[str, float]) -> Model:
         named = {name: float(values[name]) for name in self.ranges}
         try:
-            model = self.build(**named)
+            model = self.build if isinstance(self.build, Model) else self.build(**named)
         except (TypeError, ValueError) as error:
-            raise type(error)(
-                f"build must give a model anywhere in bounds. At {named}: {error}"
-            ) from error
+            raise ValueError(f"build fails within bounds, at {named}: {error}") from error
         if checks.instance("What build returns", model, Model).noise:
             raise ValueError("build must give a model without noise: the fit is deterministic.")
         return model
@@ -209,7 +200,7 @@ class _Match:
         for part in ode.batches(models):
             members, now, time = [models[k] for k in part], states[part], begin
             for year in range(self.cycle):
-                if time < first - 1e-9:
+                if time < first - 1e-9:  # the burn-in, and then a year more for each later year
                     batch = ode.Batch(members, now, time)
                     batch.advance(first)
                     now = batch.states
@@ -226,7 +217,7 @@ class _Match:
         weights = cases if self.squares else np.ones(1)
         rate = (weights * self.counts).sum(-1) / (weights * cases).sum(-1)
         rate = np.log(rate).clip(self.low[k], self.high[k])
-        return rate, np.square(self.residuals(np.exp(rate)[..., None] * cases, 0.3)).sum(-1)
+        return rate, np.square(self.residuals(np.exp(rate)[..., None] * cases, _GUESS)).sum(-1)
 
     def means(self, points: Floats) -> Floats:
         rates = np.exp(points[:, [self.rate]])
@@ -255,12 +246,13 @@ class _Match:
         points, k = self.low + draws * (self.high - self.low), len(self.ranges)
         if self.fits_start:
             incidence = (self.counts[:4].mean() + 0.1) / (self.stops[1] - self.stops[0])
+            # Susceptibles near the threshold N/R0, and infectives that could give the first counts.
             for point, draw in zip(points, draws):
                 model = self.built(self.values(point))
                 point[k] = np.log(model.population.sum() / max(model.r0, 1)) + 0.6 * draw[k] - 0.3
                 point[k + 1] = np.log(incidence / model.recovery_rate) + 3 * draw[k + 1] - 0.5
         if not self.squares:
-            points[:, -1] = math.log(0.3)
+            points[:, -1] = math.log(_GUESS)
         points = points.clip(self.low, self.high)
         screened = [self.screen(self.run(part)[0]) for part in np.split(points, starts)]
         points[:, self.rate], misfits = np.hstack(screened)
@@ -274,7 +266,7 @@ class _Match:
 
     def refine(self, point: Floats) -> Floats:
         """Search downhill, by turns for the means' parameters and for the overdispersion."""
-        point, moving = point.copy(), self.moves_mean
+        point, moving, limits = point.copy(), self.moves_mean, (self.low[-1], self.high[-1])
 
         def at(x: Floats) -> Floats:
             point[moving] = x
@@ -299,9 +291,7 @@ class _Match:
                 break
             before, means = point[-1], self.means(point[None])[0]
             point[-1] = optimize.minimize_scalar(
-                lambda x, m: self.loss(np.array([x]), m),
-                bounds=(self.low[-1], self.high[-1]),
-                args=(means,),
+                lambda x, m: self.loss(np.array([x]), m), args=(means,), bounds=limits
             ).x
             if abs(point[-1] - before) < 0.05:
                 break
@@ -343,7 +333,5 @@ def one_series(cases: Series) -> tuple[xr.DataArray, float]:
 
 def dates_of(cases: Any, times: Floats) -> dict[str, Any]:
     """A `date` coordinate for the times, if the series came with dates."""
-    labels = (
-        cases.coords.get("date", cases["time"]) if isinstance(cases, xr.DataArray) else cases.index
-    )
+    labels = cases.coords.get("date", cases.time) if type(cases) is xr.DataArray else cases.index
     return {} if labels.dtype.kind in "iuf" else {"date": ("time", to_dates(times))}
