@@ -79,7 +79,9 @@ def per_group(name: str, value: Any, groups: int, high: float = math.inf) -> Flo
     if result.ndim == 0:
         return result.repeat(groups)
     if result.shape != (groups,):
-        raise ValueError(f"{name} needs one number for each of {groups} groups; got {result.shape}.")
+        raise ValueError(
+            f"{name} needs one number for each of {groups} groups; got {result.shape}."
+        )
     return result
 
 

@@ -296,7 +296,10 @@ def yearly(name: str, value: Any, groups: int, high: float = np.inf) -> Floats |
         raise ValueError(f"{name} is empty.")
     rows = {checks.whole(f"A year of {name}", year, -np.inf): row for year, row in value.items()}
     return MappingProxyType(
-        {y: _frozen(checks.per_group(f"{name} in {y}", rows[y], groups, high)) for y in sorted(rows)}
+        {
+            y: _frozen(checks.per_group(f"{name} in {y}", rows[y], groups, high))
+            for y in sorted(rows)
+        }
     )
 
 
@@ -344,7 +347,9 @@ def _ageing(ageing: Ageing, groups: int) -> Ageing:
     share = checks.instance("ageing", ageing, Ageing).share
     if groups == 1:
         raise ValueError("ageing needs at least two groups.")
-    if isinstance(share, tuple) and not (len(share) >= groups - 1 and share[groups - 1 :] in ((), (0,))):
+    if isinstance(share, tuple) and not (
+        len(share) >= groups - 1 and share[groups - 1 :] in ((), (0,))
+    ):
         raise ValueError(
             f"ageing needs a share for each of the first {groups - 1} groups, since the last "
             f"stays; got {len(share)}."

@@ -158,7 +158,9 @@ def school_calendar(
             raise ValueError(f"holidays must be pairs of a first and a last day; got {holiday!r}.")
         first, last = (_day_number("holidays", end) for end in holiday)
         if (last - first) % 365 > 300:
-            raise ValueError(f"holidays: {holiday!r} lasts most of a year. Give its first day first.")
+            raise ValueError(
+                f"holidays: {holiday!r} lasts most of a year. Give its first day first."
+            )
         is_open &= (day - first) % 365 > (last - first) % 365
     return Season(f"school calendar, {is_open.sum()} days open", tuple((1.0 * is_open).tolist()))
 

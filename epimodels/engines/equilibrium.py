@@ -19,7 +19,9 @@ def default_state(model: Model, time: float) -> Floats:
     if model.ageing is None:
         return _balanced(model, births, vaccination, model.population)
     constant = {"contact": mean_contact(model), "births": births, "vaccination": vaccination}
-    return _yearly_orbit(model.replace(**constant, seasonal=None, season=None, noise=None), time % 1)
+    return _yearly_orbit(
+        model.replace(**constant, seasonal=None, season=None, noise=None), time % 1
+    )
 
 
 @lru_cache(maxsize=16)
@@ -27,7 +29,9 @@ def _yearly_orbit(model: Model, time: float) -> Floats:
     from epimodels.engines.orbits import MOST_GROUPS, fixed_point
 
     people, mean_people = _age_pyramid(model, time)
-    guess = _balanced(model, in_year(model, "births", 0), in_year(model, "vaccination", 0), mean_people)
+    guess = _balanced(
+        model, in_year(model, "births", 0), in_year(model, "vaccination", 0), mean_people
+    )
     guess *= people / np.maximum(mean_people, 1e-300)
     # So many groups means fine ageing, which is within 1% of the continuous ageing of the guess.
     if people.size > MOST_GROUPS:
@@ -101,7 +105,7 @@ def _balance(
         settled = True
         for j in range(len(force)):
             change = found[j] - infectives[j]
-            settled &= math.fabs(change) <= 1e-14 * found[j]
+            settled &= math.fabs(change) <= 1e-15 * (10 + len(people)) * found[j]
             infectives[j] += 0.75 * change
             # At the threshold itself, infection falls only as 1/rounds.
             if found[j] < 1e-60 or (done == rounds - 1 and -change * rounds > found[j] / 2):

@@ -109,7 +109,9 @@ def _operation(*operators: Any, dual: bool = True, result: Any = None) -> Callab
                 if not lanes:
                     return None
                 kind = Lanes(lanes[0].width, dual and any(each.dual for each in lanes))
-                return signature(result or kind, *(a if a in lanes else types.float64 for a in args))
+                return signature(
+                    result or kind, *(a if a in lanes else types.float64 for a in args)
+                )
 
         def lower(context: Any, builder: Any, call: Any, args: Any) -> Any:
             width = next(kind.width for kind in call.args if isinstance(kind, Lanes))
@@ -167,6 +169,12 @@ def _divide(builder: Any, x: Any, y: Any) -> Any:
     ratio = builder.fdiv(x[0], y[0])
     tangent = _product_plus(builder, builder.fneg(ratio), y[1], x[1])
     return ratio, tangent and builder.fdiv(tangent, y[0])
+
+
+@_operation(dual=False)
+def value(builder: Any, x: Any) -> Any:
+    """value(x) is x without its tangent."""
+    return x
 
 
 @_operation(dual=False)

@@ -70,13 +70,15 @@ class Batch:
         seeds: Seeds = (),
         tick: Tick = no_tick,
     ) -> None:
-        self.time, self._models, self._tick = time, models, tick
+        self.time, self._models, self._tick, self._turns = time, models, tick, 0
         model = models[0]
         self._width = _width(model, len(models))
         # Spare lanes repeat the last run.
         self._runs = np.minimum(np.arange(self._width), len(models) - 1)
         self._first = np.array([*_blocks(model), model.population.size])
-        self._streams = [NoiseStream(*run, time) for run in zip(models, seeds, strict=False) if model.noise]
+        self._streams = [
+            NoiseStream(*run, time) for run in zip(models, seeds, strict=False) if model.noise
+        ]
         self._system = self._pack()
         self._set_demography(time, time)
         self._allocate(dual=False)
@@ -85,7 +87,7 @@ class Batch:
     @property
     def states(self) -> Floats:
         """People, (run, SEIR, group)."""
-        return _with_recovered(self._state["value"].T[: len(self._models)], axis=1)
+        return _with_recovered(self._state["value"][self._rows()].T[: len(self._models)], axis=1)
 
     @states.setter
     def states(self, states: Floats) -> None:
@@ -95,7 +97,7 @@ class Batch:
     @property
     def tangents(self) -> Floats:
         """Small changes to S, E and I, (run, SEI, group). Once set, they are carried along."""
-        return np.array(self._state["tangent"].T[: len(self._models), :3])
+        return np.array(self._state["tangent"][self._rows()].T[: len(self._models), :3])
 
     @tangents.setter
     def tangents(self, tangents: Floats) -> None:
@@ -129,8 +131,10 @@ class Batch:
             samples = lanes.zeros((upto - done, width, 5), self._width, dual)
             if changes:
                 self._set_demography(self.time, stop)
-            arguments = self._system, self._work, self._state, float(self.time), float(stop)
-            advance(*arguments, *self._noise(stop), times[done:upto], groups, samples, cases)
+            run = self._system, self._work, self._state, self._turns, float(self.time), float(stop)
+            self._turns = advance(
+                *run, *self._noise(stop), times[done:upto], groups, samples, cases
+            )
             if not np.isfinite(self._work.totals["value"][NOW]).all():
                 raise ArithmeticError("The model's contact is too fast to follow: check its units.")
             values = samples["value"].transpose(2, 3, 0, 1)[:, :count]
@@ -173,6 +177,7 @@ class Batch:
             model.mixing_class[self._first[:-1]].astype(np.uint64),
             ageing_shares(model),
             *_grid(model.season, ageing, _steps_per_year(model)),
+            longest_carry=14 / _steps_per_year(model),
             has_imports=any(np.count_nonzero(m.imports) for m in models),
         )
 
@@ -193,12 +198,22 @@ class Batch:
         model, blocks = self._models[0], len(self._first) - 1
         shapes = (4, blocks, 5), (6, blocks, 3), (blocks, 4), (2, len(model.contact))
         totals, slopes, stage, force = (lanes.zeros(s, self._width, dual) for s in shapes)
-        self._work = Work(totals, slopes, stage, force, self._lanes(np.ones((self._width, 6, blocks))))
+        self._work = Work(
+            totals, slopes, stage, force, self._lanes(np.ones((self._width, 6, blocks)))
+        )
         self._state = lanes.zeros((model.population.size, 4), self._width, dual)
+
+    def _rows(self) -> Any:
+        """Where the kernel keeps each group: the rows of a block turn as its cohorts age."""
+        if not self._turns:
+            return slice(None)
+        sizes = np.diff(self._first)
+        first = self._first[:-1].repeat(sizes)
+        return first + (np.arange(first.size) - first - self._turns) % sizes.repeat(sizes)
 
     def _load(self, field: str, values: Floats) -> None:
         values, kept = values[self._runs].T, slice(values.shape[1])
-        self._state[field][:, kept] = values
+        self._state[field][self._rows(), kept] = values
         totals = np.add.reduceat(np.ascontiguousarray(values), self._first[:-1])
         self._work.totals[field][[SPREAD, NOW], :, kept] = totals
 
@@ -226,10 +241,10 @@ def _width(model: Model, runs: int) -> int:
 
 
 def _blocks(model: Model) -> tuple[int, ...]:
-    """The first group of each block. A group that people enter in its own way stands alone."""
+    """The first group of each block. One that people enter or leave in its own way stands alone."""
     if model.population.size == 1 or (model.noise and not model.noise.shared):
         return tuple(range(model.population.size))
-    alone = model.imports > 0
+    alone = (model.imports > 0) | (ageing_shares(model) != bool(model.ageing))
     for year in (-math.inf, *change_years(model)):
         alone |= (in_year(model, "births", year) > 0) | (in_year(model, "vaccination", year) > 0)
     differs = (np.diff(model.mixing_class) != 0) | (np.diff(model.death_rate) != 0)
@@ -237,11 +252,11 @@ def _blocks(model: Model) -> tuple[int, ...]:
 
 
 def _steps_per_year(model: Model) -> int:
-    """A step no longer than the model's fastest decay, from a ladder so that models can share it."""
+    """Steps about as long as the fastest decay, from a ladder so that models share them."""
     fastest = model.latent_rate + model.recovery_rate + 2 * max(model.death_rate.tolist())
     if fastest > 1e6:
         raise ValueError("latent_rate, recovery_rate and death_rate must sum to under 1e6 a year.")
-    return math.ceil(2 ** (math.ceil(4 * math.log2(max(fastest, 64))) / 4))
+    return math.ceil(2 ** (math.ceil(4 * math.log2(max(fastest / 1.3, 64))) / 4))
 
 
 @lru_cache(maxsize=64)

@@ -1,7 +1,10 @@
 """The ODE kernel: Cash-Karp steps on a grid fixed to the calendar, for many runs at once.
 
 Neighbouring groups that share a force of infection and a death rate form a *block*. Only block
-totals are integrated. They are spread over the groups, exactly, at ageing dates and year ends.
+totals are integrated. A linear map takes each group from the last *spread* of those totals to the
+present. Cohorts that enter a block are carried back through it, so ageing touches only one row
+of each block, however many cohorts it holds.
+
 A lane whose step fails a relative error test takes it again in 2, 4, 8, ... pieces. Samples are
 reached by side steps, so they never change the path.
 
@@ -14,14 +17,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from epimodels.engines.compiling import helper, inlined, kernel
-from epimodels.engines.lanes import any_above, exp, expm1, fma, size, where_above, zero_below
+from epimodels.engines.lanes import any_above, exp, expm1, fma, size, value, where_above, zero_below
 
 INSTANT = 1e-9  # years; times this close are one instant
-TOLERANCE = 1e-6  # on the fourth-order estimate; the fifth-order step that is kept does better
+TOLERANCE = 1e-5  # on the fourth-order estimate; the fifth-order step that is kept does better
 EXTINCT = 1e-200  # people; zero below this, well clear of slow subnormal numbers
 MOST_PIECES = 4096
 
-S, E, I, N, CASES = 0, 1, 2, 3, 4  # noqa: E741
+S, E, I, N, CASES = range(5)
 DEATH, BIRTHS, VACCINATION, IMPORTS, FEWEST, VACCINATION_AT_END = range(6)
 
 NODES = np.array([0, 1 / 5, 3 / 10, 3 / 5, 1, 7 / 8])
@@ -53,6 +56,7 @@ class System(NamedTuple):
     edges: Any  # floats (step + 1): times of year, from 0 to 1
     season: Any  # floats (step, 6): a polynomial in the time since the step's edge
     ages: Any  # booleans (step): whether the step ends on an ageing date
+    longest_carry: float  # years; carrying entrants further back would lose digits
     has_imports: bool
 
 
@@ -96,15 +100,17 @@ def _combine(y: Any, h: float, row: int, k0: Any, k2: Any, k3: Any, k5: Any) -> 
 
 
 @inlined
-def _accept(totals: Any, source: int, target: int, b: int, h: float, k: Any, onsets: Any) -> Any:
+def _accept(
+    totals: Any, source: int, target: int, b: int, h: float, k: Any, onsets: Any, slack: Any
+) -> Any:
     """Finish a block's step. The result is above zero in the lanes that fail the error test."""
     y = totals[source, b, S], totals[source, b, E], totals[source, b, I]
     new = _combine(y, h, 6, k[0], k[1], k[2], k[4])
     last = h * WEIGHTS[7, 4]
     error = _combine((last * k[3][S], last * k[3][E], last * k[3][I]), h, 7, k[0], k[1], k[2], k[4])
     excess = zero_below(fma(-TOLERANCE, size(new[S]), size(error[S])), 1e-100)
-    excess += zero_below(fma(-TOLERANCE, size(new[E]), size(error[E])), 1e-100)
-    excess += zero_below(fma(-TOLERANCE, size(new[I]), size(error[I])), 1e-100)
+    excess += zero_below(fma(-TOLERANCE, size(new[E]), size(error[E])), slack)
+    excess += zero_below(fma(-TOLERANCE, size(new[I]), size(error[I])), slack)
     totals[target, b, S] = zero_below(new[S], EXTINCT)
     totals[target, b, E] = zero_below(new[E], EXTINCT)
     totals[target, b, I] = zero_below(new[I], EXTINCT)
@@ -140,7 +146,7 @@ def _step_one_block(
     k5 = _lone_slope(system, work, y5, step, t + h * NODES[5])
     exposed = fma(a[6, 5], y5[E], fma(a[6, 3], y3[E], fma(a[6, 2], y2[E], a[6, 0] * y[E])))
     onsets = system.rates[0] * exposed
-    return _accept(work.totals, source, target, 0, h, (k0, k2, k3, k4, k5), onsets)
+    return _accept(work.totals, source, target, 0, h, (k0, k2, k3, k4, k5), onsets, 1e-100)
 
 
 @inlined
@@ -178,7 +184,9 @@ def _step_blocks(
     for b in range(len(stage)):
         k0, k2, k3 = _stored(slopes, 0, b), _stored(slopes, 2, b), _stored(slopes, 3, b)
         k = k0, k2, k3, _stored(slopes, 4, b), _stored(slopes, 5, b)
-        excess += _accept(totals, source, target, b, h, k, sigma * stage[b, 3])
+        # A newborn cohort's infections start from nothing, so they are judged beside its class.
+        slack = fma(TOLERANCE / 4, size(force[0, system.mixing[b]]), 1e-100)
+        excess += _accept(totals, source, target, b, h, k, sigma * stage[b, 3], slack)
     return excess
 
 
@@ -200,11 +208,11 @@ def _step(system: System, work: Work, step: int, t: float, h: float) -> None:
         if pieces > 1:
             for b in range(totals.shape[1]):
                 for c in range(5):
-                    totals[NEXT, b, c] = where_above(failed, 0.0, totals[PIECE, b, c], totals[NEXT, b, c])
+                    totals[NEXT, b, c] = where_above(
+                        failed, 0.0, totals[PIECE, b, c], totals[NEXT, b, c]
+                    )
         failed = where_above(failed, 0.0, excess, 0.0)
-        if not any_above(failed, 0.0):
-            return
-        if pieces == MOST_PIECES:
+        if not any_above(failed, 0.0) or pieces == MOST_PIECES:
             return
         pieces *= 2
 
@@ -213,7 +221,7 @@ def _step(system: System, work: Work, step: int, t: float, h: float) -> None:
 def _set_flows(system: System, work: Work, elapsed: float) -> None:
     for b in range(len(work.flows)):
         row = system.demography[b]
-        people = size(work.totals[SPREAD, b, N])
+        people = value(work.totals[SPREAD, b, N])
         people += elapsed * (row[BIRTHS] - row[DEATH] * people) / (1.0 + 0.5 * elapsed * row[DEATH])
         # In a group that is all but empty, imports slow down: there is nobody to replace.
         replaced = row[IMPORTS] / where_above(people, row[FEWEST], people, row[FEWEST])
@@ -221,14 +229,20 @@ def _set_flows(system: System, work: Work, elapsed: float) -> None:
         work.flows[b, E] = work.flows[b, S] - system.rates[0]
         work.flows[b, I] = work.flows[b, S] - system.rates[1]
         work.flows[b, 3] = row[BIRTHS] * (1.0 - row[VACCINATION])
-        work.flows[b, 4] = replaced * people
+        work.flows[b, 4] = replaced * zero_below(people, 0.0)
 
 
 @helper
-def _decay(rate: Any, time: float) -> Any:
-    """What is left after decay at this rate, and the integral of that over the time."""
-    x = fma(0.0 - rate, time, -1e-300)
-    return exp(x), time * (expm1(x) / x)
+def _left(rate: Any, time: float) -> Any:
+    """What is left after decay at this rate."""
+    return exp(-time * rate) if any_above(time * rate, 0.0) else fma(0.0, rate, 1.0)
+
+
+@helper
+def _lived(rate: Any, time: float) -> Any:
+    """The integral of `_left` over the time."""
+    x = fma(-time, rate, -1e-300)
+    return time * ((expm1(x) if any_above(time * rate, 0.0) else x) / x)
 
 
 @inlined
@@ -239,88 +253,136 @@ def _carriers(system: System, totals: Any, at: int, b: int, elapsed: float) -> A
     I was infected since, so it is shared among the groups as their susceptibles were.
     """
     sigma, gamma, death = system.rates[0], system.rates[1], system.demography[b, DEATH]
-    ee, ii = _decay(sigma + death, elapsed)[0], _decay(gamma + death, elapsed)[0]
-    ei = sigma * where_above(ee, ii, ee, ii) * _decay(size(sigma - gamma), elapsed)[1]
+    ee, ii = _left(sigma + death, elapsed), _left(gamma + death, elapsed)
+    ei = sigma * where_above(ee, ii, ee, ii) * _lived(size(sigma - gamma), elapsed)
     old, new = totals[SPREAD, b], totals[at, b]
-    susceptible = old[S] + 1e-100 * (system.first[b + 1] - system.first[b])
-    se = zero_below(new[E] - ee * old[E], 0.0) / susceptible
-    si = zero_below(new[I] - ii * old[I] - ei * old[E], 0.0) / susceptible
-    return new[S] / susceptible, se, si, ee, ei, ii
+    ss = where_above(old[S], 0.0, new[S] / old[S], 1.0)
+    se = _per_susceptible(new[E] - ee * old[E], old)
+    return ss, se, _per_susceptible(new[I] - ii * old[I] - ei * old[E], old), ee, ei, ii
 
 
 @inlined
-def _carried(carriers: Any, state: Any, g: int) -> Any:
+def _per_susceptible(infected: Any, old: Any) -> Any:
+    return where_above(old[S], 0.0, zero_below(infected, 0.0) / old[S], 0.0)
+
+
+@inlined
+def _carried(carriers: Any, y: Any) -> Any:
     ss, se, si, ee, ei, ii = carriers
-    s, e = state[g, S] + 1e-100, state[g, E]
-    return ss * s, fma(se, s, ee * e), fma(si, s, fma(ei, e, ii * state[g, I]))
+    exposed, infectives = fma(se, y[S], ee * y[E]), fma(si, y[S], fma(ei, y[E], ii * y[I]))
+    return ss * y[S], zero_below(exposed, EXTINCT), zero_below(infectives, EXTINCT)
+
+
+@inlined
+def _carried_back(carriers: Any, y: Any) -> Any:
+    ss, se, si, ee, ei, ii = carriers
+    susceptible = y[S] / (ss + 1e-300)
+    exposed = (y[E] - se * susceptible) / ee
+    return susceptible, exposed, (y[I] - si * susceptible - ei * exposed) / ii
+
+
+@inlined
+def _row(first: int, end: int, g: int, turned: int) -> int:
+    """Where group g is kept, in a block that has turned by fewer places than it has groups."""
+    return g - turned if g - turned >= first else g - turned + end - first
 
 
 @helper
 def _count_cases(
-    system: System, totals: Any, state: Any, columns: Any, cases: Any, counted: float, elapsed: float
+    system: System, totals: Any, state: Any, turns: int, columns: Any, cases: Any, since: Any
 ) -> None:
-    """Move the cases in totals[NEXT], which arose from `counted` to `elapsed`, to their columns."""
+    """Move the cases in totals[NEXT] to their columns. They arose between the times in `since`."""
     for b in range(totals.shape[1]):
         first, end, new = system.first[b], system.first[b + 1], totals[NEXT, b, CASES]
         totals[NOW, b, CASES] -= new
         if columns[first] == columns[end - 1]:
             cases[columns[first]] += new
             continue
-        leaving = system.rates[0] + system.demography[b, DEATH]
-        onset = system.rates[0] * _decay(leaving, counted)[0] * _decay(leaving, elapsed - counted)[1]
-        each = zero_below(new - onset * totals[SPREAD, b, E], 0.0)
-        each = each / (totals[SPREAD, b, S] + 1e-100 * (end - first))
+        leaving, old = system.rates[0] + system.demography[b, DEATH], totals[SPREAD, b]
+        onset = system.rates[0] * _left(leaving, since[0]) * _lived(leaving, since[1] - since[0])
+        each, turned = _per_susceptible(new - onset * old[E], old), turns % (end - first)
         for g in range(first, end):
-            cases[columns[g]] += fma(onset, state[g, E], each * (state[g, S] + 1e-100))
+            y = state[_row(first, end, g, turned)]
+            cases[columns[g]] += fma(onset, y[E], each * y[S])
 
 
 @helper
-def _record(system: System, totals: Any, state: Any, columns: Any, sample: Any, elapsed: float) -> None:
+def _record(
+    system: System, totals: Any, state: Any, turns: int, columns: Any, sample: Any, elapsed: float
+) -> None:
     """Add the groups, as they are at totals[NEXT], to their columns of the sample."""
     for b in range(totals.shape[1]):
-        first, end = system.first[b], system.first[b + 1]
-        alive, lived = _decay(system.demography[b, DEATH], elapsed)
+        first, end, death = system.first[b], system.first[b + 1], system.demography[b, DEATH]
+        alive, born = _left(death, elapsed), _lived(death, elapsed) * system.demography[b, BIRTHS]
         if columns[first] == columns[end - 1]:
             for c in range(3):
                 sample[columns[first], c] += totals[NEXT, b, c]
-            born = lived * system.demography[b, BIRTHS]
             sample[columns[first], N] += fma(alive, totals[SPREAD, b, N], born)
             continue
-        carriers = _carriers(system, totals, NEXT, b, elapsed)
+        carriers, turned = _carriers(system, totals, NEXT, b, elapsed), turns % (end - first)
         for g in range(first, end):
-            y = _carried(carriers, state, g)
+            kept = state[_row(first, end, g, turned)]
+            y = _carried(carriers, kept)
             for c in range(3):
                 sample[columns[g], c] += y[c]
-            sample[columns[g], N] += alive * state[g, N]
+            sample[columns[g], N] += alive * kept[N]
+
+
+@inlined
+def _put(row: Any, y: Any, people: Any) -> None:
+    row[S], row[E], row[I], row[N] = y[S], y[E], y[I], people
 
 
 @helper
-def _spread(system: System, totals: Any, state: Any, elapsed: float, ages: bool, vaccination: int) -> None:
-    """Bring the groups up to totals[NOW], age them if it is time, and total them afresh."""
-    zero = 0.0 * totals[NOW, 0, N]
-    moving, movers = (zero, zero, zero), zero
+def _spread(system: System, totals: Any, state: Any, elapsed: float) -> None:
+    """Bring the groups up to totals[NOW], and total them afresh."""
     for b in range(totals.shape[1]):
-        first, end = system.first[b], system.first[b + 1]
-        alive, lived = _decay(system.demography[b, DEATH], elapsed)
-        born = lived * system.demography[b, BIRTHS]
-        moving = moving[S] * (1.0 - system.demography[b, vaccination]), moving[E], moving[I]
-        y = totals[NOW, b, S], totals[NOW, b, E], totals[NOW, b, I]
-        carriers = (zero, zero, zero, alive, alive, alive)
-        if end - first > 1:
+        first, end, death = system.first[b], system.first[b + 1], system.demography[b, DEATH]
+        alive, born = _left(death, elapsed), _lived(death, elapsed) * system.demography[b, BIRTHS]
+        total = totals[NOW, b, S], totals[NOW, b, E], totals[NOW, b, I]
+        everyone = fma(alive, totals[SPREAD, b, N], born)
+        if end - first == 1:
+            _put(state[first], total, everyone)
+        else:
+            carriers, everyone = _carriers(system, totals, NOW, b, elapsed), 0.0 * everyone
+            total = everyone, everyone, everyone
+            for g in range(first, end):
+                y, people = _carried(carriers, state[g]), alive * state[g, N]
+                _put(state[g], y, people)
+                total, everyone = _plus(total, 1.0, y), everyone + people
+        _put(totals[SPREAD, b], total, everyone)
+        _put(totals[NOW, b], total, everyone)
+
+
+@helper
+def _age(
+    system: System, totals: Any, state: Any, turns: int, elapsed: float, vaccination: int
+) -> None:
+    """Move people up. A block of whole cohorts turns: the entrants take the leavers' row."""
+    zero = 0.0 * totals[SPREAD, 0, N]
+    entering, entrants = (zero, zero, zero), zero
+    for b in range(totals.shape[1]):
+        first, end, death = system.first[b], system.first[b + 1], system.demography[b, DEATH]
+        alive, born = _left(death, elapsed), _lived(death, elapsed) * system.demography[b, BIRTHS]
+        entering = entering[S] * (1.0 - system.demography[b, vaccination]), entering[E], entering[I]
+        old, now = totals[SPREAD, b], totals[NOW, b]
+        if end - first == 1:
+            share, people = system.share[first], fma(alive, old[N], born)
+            leaving, leavers = (share * now[S], share * now[E], share * now[I]), share * people
+            everyone = (fma(1 - share, people, entrants) - born) / alive
+            _put(now, _plus(entering, 1 - share, now), everyone)
+            _put(state[first], now, everyone)
+            _put(old, now, everyone)
+        else:
             carriers = _carriers(system, totals, NOW, b, elapsed)
-        total, everyone = (zero, zero, zero), zero
-        for g in range(first, end):
-            if end - first > 1:
-                y = _carried(carriers, state, g)
-            people, share = fma(alive, state[g, N], born), system.share[g] if ages else 0.0
-            here, residents = _plus(moving, 1 - share, y), fma(1 - share, people, movers)
-            moving, movers = (share * y[S], share * y[E], share * y[I]), share * people
-            state[g, S], state[g, N] = here[S], residents
-            state[g, E], state[g, I] = zero_below(here[E], EXTINCT), zero_below(here[I], EXTINCT)
-            total, everyone = _plus(total, 1.0, here), everyone + residents
-        for at in (SPREAD, NOW):
-            totals[at, b, S], totals[at, b, E], totals[at, b, I] = total
-            totals[at, b, N], totals[at, b, CASES] = everyone, 0.0
+            oldest = state[_row(first, end, end - 1, turns % (end - first))]
+            leaving, leavers = _carried(carriers, oldest), alive * oldest[N]
+            earlier, everyone = _carried_back(carriers, entering), old[N] - oldest[N]
+            _put(old, _plus(_plus(earlier, 1.0, old), -1.0, oldest), everyone + entrants / alive)
+            _put(oldest, earlier, entrants / alive)
+            for c in range(3):
+                now[c] = zero_below(entering[c] + now[c] - leaving[c], 0.0)
+        entering, entrants = leaving, leavers
 
 
 @kernel
@@ -328,6 +390,7 @@ def advance(
     system: System,
     work: Work,
     state: Any,
+    turns: int,
     start: float,
     end: float,
     noise: Any,
@@ -337,12 +400,13 @@ def advance(
     columns: Any,
     samples: Any,
     cases: Any,
-) -> None:
+) -> int:
     """Take `state` (group, SEIN) from `start` to `end`, and fill `samples` at `times` (floats).
 
     noise: (draw, 1 or block), empty if there is none. columns: integers (group), rising.
     samples: (time, column, SEIN and CASES). cases: (column), since the last sample, or empty
-    if they are not wanted. totals[NOW] must already be the totals of `state`.
+    if they are not wanted. totals[NOW] must already be the totals of `state`. `turns` counts
+    the ageing dates so far, by which the rows of each block have turned; it is returned.
     """
     totals, edges = work.totals, system.edges
     year = math.floor(start + INSTANT)
@@ -356,7 +420,7 @@ def advance(
     while True:
         is_over = end - year <= t + INSTANT
         if is_over and sample == len(times):
-            return
+            return turns
         while len(noise) and (draw < 0 or draw_ends - year <= t + INSTANT):
             draw += 1
             draw_ends = (first_draw + draw + 1) * draw_every
@@ -374,13 +438,14 @@ def advance(
         _step(system, work, step, t, h)
 
         if is_sample:
-            _record(system, totals, state, columns, samples[sample], t + h - spread_at)
+            elapsed = t + h - spread_at
+            _record(system, totals, state, turns, columns, samples[sample], elapsed)
             if len(cases):
-                _count_cases(system, totals, state, columns, cases, counted, t + h - spread_at)
+                _count_cases(system, totals, state, turns, columns, cases, (counted, elapsed))
             for column in range(len(cases)):
                 samples[sample, column, CASES] = zero_below(cases[column], 0.0)
                 cases[column] = 0.0
-            sample, counted = sample + 1, t + h - spread_at
+            sample, counted = sample + 1, elapsed
             continue
 
         for b in range(totals.shape[1]):
@@ -388,12 +453,18 @@ def advance(
             totals[NOW, b, I], totals[NOW, b, CASES] = totals[NEXT, b, I], totals[NEXT, b, CASES]
         t, ages = stop, reaches_edge and system.ages[step]
         step += reaches_edge
-        is_over = end - year <= t + INSTANT
-        if ages or is_over or step + 1 == len(edges):
-            if len(cases):
-                _count_cases(system, totals, state, columns, cases, counted, t - spread_at)
+        is_over, is_new_year = end - year <= t + INSTANT, step + 1 == len(edges)
+        if not (ages or is_over or is_new_year):
+            continue
+        if len(cases):
+            _count_cases(system, totals, state, turns, columns, cases, (counted, t - spread_at))
+        if is_over or is_new_year or t - spread_at > system.longest_carry:
+            _spread(system, totals, state, t - spread_at)
+            spread_at = t
+        counted = t - spread_at
+        if ages:
             vaccination = VACCINATION_AT_END if is_over else VACCINATION
-            _spread(system, totals, state, t - spread_at, ages, vaccination)
-            if step + 1 == len(edges):
-                year, t, step = year + 1, 0.0, 0
-            spread_at, counted = t, 0.0
+            _age(system, totals, state, turns, counted, vaccination)
+            turns += 1
+        if is_new_year:
+            year, t, step, spread_at = year + 1, 0.0, 0, 0.0

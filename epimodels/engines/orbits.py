@@ -24,7 +24,9 @@ def jacobian(model: Model, state: Floats, time: float, years: int, scale: Floats
     return steps.reshape(len(steps), -1).T
 
 
-def fixed_point(model: Model, state: Floats, time: float, years: int, warm_up: int) -> Floats | None:
+def fixed_point(
+    model: Model, state: Floats, time: float, years: int, warm_up: int
+) -> Floats | None:
     """The state near this one that returns after so many years, or None if none is found.
 
     `warm_up` steps of damped iteration come first. They reach further than Newton's method,

@@ -103,7 +103,9 @@ def simulate(
     if times is None:
         years, every = checks.positive("years", years), checks.positive("every", every)
         if every > years * (1 + 1e-9):
-            raise ValueError(f"every ({every:g}) is longer than years ({years:g}): no sample falls.")
+            raise ValueError(
+                f"every ({every:g}) is longer than years ({years:g}): no sample falls."
+            )
         samples = math.floor(min(years / every, 1e30) + 1e-6)
     else:
         if is_dates(times):
@@ -114,7 +116,9 @@ def simulate(
         times = checks.vector("times", times)
         samples = times.size
     if not unlimited:
-        check_memory(40.0 * count * samples * columns, "fewer years or replicates, or a longer every")
+        check_memory(
+            40.0 * count * samples * columns, "fewer years or replicates, or a longer every"
+        )
 
     states, begin = starting_states([model], start, start_time)
     if len(states) not in (1, count):
@@ -148,7 +152,9 @@ def simulate(
 
 def chosen_seed(seed: int | None) -> int:
     """The given seed, or a fresh one that is small enough for every netCDF format."""
-    return int(np.random.default_rng().integers(2**31)) if seed is None else checks.whole("seed", seed)
+    return (
+        int(np.random.default_rng().integers(2**31)) if seed is None else checks.whole("seed", seed)
+    )
 
 
 def check_memory(size: float, advice: str) -> None:
@@ -167,7 +173,9 @@ def check_memory(size: float, advice: str) -> None:
 def check_work(method: str, work: float) -> None:
     """Refuse a run of so many events or steps that it would take hours."""
     if work > (MAX_EVENTS if method == "exact" else MAX_STEPS):
-        unit, advice = ("events", 'Use method="leap", ask') if method == "exact" else ("steps", "Ask")
+        unit, advice = (
+            ("events", 'Use method="leap", ask') if method == "exact" else ("steps", "Ask")
+        )
         raise ValueError(
             f"This run would take about {work:.0e} {unit}, and the limit is 1e+11. {advice} for "
             "fewer years, burn_in or replicates, or pass unlimited=True."

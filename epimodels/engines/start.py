@@ -74,7 +74,9 @@ def _from_counts(model: Model, start: Any) -> Floats:
     state = np.zeros((4, people.size))
     for name, value in start.items():
         counts = checks.per_group(f'start["{name}"]', value, people.size)
-        state[COMPARTMENTS.index(name)] = counts if np.ndim(value) else counts * people / people.sum()
+        state[COMPARTMENTS.index(name)] = (
+            counts if np.ndim(value) else counts * people / people.sum()
+        )
     if "R" in start:
         # A full state sets the groups' sizes, which drift with births, deaths and ageing.
         if abs(state.sum() / people.sum() - 1) > 0.1:

@@ -1,0 +1,165 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.optimize import brentq
+
+import epimodels as em
+from tests.engines.reference import solve
+
+bolker, rohani = em.papers.bolker1993, em.papers.rohani2002
+VARIABLES = ["S", "E", "I", "R", "cases"]
+
+
+def measles(**changes):
+    settings = {"population": 1e6, "r0": 17, "latent_days": 8, "infectious_days": 5}
+    return em.seir(**settings | changes)
+
+
+def cohorts(per_year, years=3, **changes):
+    """Children in two classes, and adults."""
+    age = np.arange(years * per_year + 1) / per_year
+    settings = {
+        "population": np.where(age < years, 2e4 / per_year, 4e5),
+        "mixing_class": np.digitize(age, [1, years]),
+        "births": 2e4 * (age == 0),
+        "death_rate": 0.05 * (age == years),
+        "contact": np.array([[2, 1, 0.5], [3, 6, 1], [0, 1, 1]]) * 1e-3,
+        "seasonal": np.diag([0, 2e-3, 0]),
+        "season": em.seasons.vacation(),
+        "latent_rate": 45.6,
+        "recovery_rate": 73,
+        "ageing": em.Ageing(per_year=per_year, date=0.7),
+    }
+    return em.Model(**settings | changes)
+
+
+MODELS = {
+    "sinusoid": lambda: measles(seasonality=0.3),
+    "Kot": lambda: measles(seasonality=0.4, season=em.seasons.kot(), imports=50),
+    "term time": lambda: rohani.pertussis(vaccination=0.6),
+    "half a day latent": lambda: measles(latent_days=0.5, seasonality=0.1),
+    "a one-day pulse": lambda: measles().replace(
+        seasonal=0.02, season=em.seasons.table(np.arange(365) == 99)
+    ),
+    "tables by year": lambda: measles(birth_rate={0: 0.02, 1: 0.04}, vaccination={0: 0, 2: 0.7}),
+    "patches": lambda: em.papers.grenfell1995.metapopulation(patches=3).replace(imports=[0, 0, 90]),
+    "yearly cohorts": bolker.ras,
+    "fractional ageing": lambda: em.papers.swansea.fractional(0.5),
+    "fine ageing": lambda: cohorts(40),
+    "fine ageing, short latency": lambda: cohorts(40, latent_rate=365, recovery_rate=26),
+    "equal periods, children die": lambda: cohorts(24, latent_rate=73, death_rate=0.05),
+    "vaccination at school entry": lambda: cohorts(
+        1, 6, ageing=em.Ageing(), vaccination={0: 0, 1: 0.8 * (np.arange(7) == 3)}
+    ),
+}
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_the_engine_agrees_with_scipy(name):
+    model = MODELS[name]()
+    shares = np.random.default_rng(1).uniform(0.8, 1.2, (3, model.population.size))
+    state = model.population * shares * [[0.06], [2e-4], [1e-4]]
+    start = dict(zip("SEI", state))
+    run = em.simulate(model, 2.2, every=0.11, start=start, start_time=0.3)
+    state = np.vstack([state, model.population - state.sum(axis=0)])
+    expected = solve(model, state, 0.3, run["time"].values)
+    if run.sizes["group"] < model.population.size:
+        edges = np.arange(0, model.population.size, model.ageing.per_year)
+        expected = np.add.reduceat(expected, edges, axis=2)
+    for variable, values in zip(VARIABLES, expected):
+        totals = values.sum(axis=1, keepdims=True)
+        assert_allclose(run[variable] / totals, values / totals, rtol=1e-4, atol=2e-6)
+
+
+# Solved with SciPy's DOP853 at a relative tolerance of 1e-10, restarted at every jump.
+@pytest.mark.parametrize(
+    ("model", "phase", "infectives"),
+    [
+        (bolker.seir(b2=8.5e-6), 0, [5886.07578, 11397.39583]),
+        (bolker.ras(b2=1.25e-4), 251 / 365, [2022.539342, 2568.464499]),
+        (rohani.measles(), 0, [272.5518888, 910.0789397]),
+        (rohani.pertussis(), 0, [3336.959872, 3336.959872]),
+    ],
+)
+def test_the_papers_orbits(model, phase, infectives):
+    sweep = em.bifurcation(lambda _: model, [0], burn_in=500, years=2, phase=phase)
+    assert_allclose(np.sort(sweep["I"][0]), infectives, rtol=1e-5)
+
+
+def test_an_equilibrium_stays_put_and_the_burn_in_is_not_counted():
+    run = em.simulate(measles(), 1, burn_in=100)
+    susceptibles = 1e6 / 17
+    onsets = 0.02 * (1e6 - susceptibles) * 45.625 / (45.625 + 0.02)
+    assert_allclose(run["time"], 100 + np.arange(1, 53) / 52)
+    assert_allclose(run["S"], susceptibles, rtol=1e-10)
+    assert_allclose(run["cases"], onsets / 52, rtol=1e-10)
+
+
+@pytest.mark.parametrize("r0", [1.5, 3, 17])
+def test_the_final_size_of_an_outbreak(r0):
+    run = em.simulate(measles(r0=r0, birth_rate=0), 8, start={"S": 999_999, "I": 1})
+    left = brentq(lambda s: np.log(s / 999_999) + r0 * (1 - s / 1e6), 1e-9, 999_000)
+    assert_allclose(run["S"][-1], left, rtol=1e-4)
+    assert_allclose(run["cases"].sum(), 999_999 - left, rtol=1e-6)
+
+
+def test_a_deep_trough_keeps_its_digits():
+    run = em.simulate(measles(), 10, start={"S": 999_999, "I": 1}).isel(group=0)
+    assert_allclose(run["I"][[51, 166]], [5.369e-9, 3.362e-20], rtol=1e-4)
+    assert run["I"].argmin("time") == 166
+    assert (run["cases"] > 0).all()
+
+
+def test_an_infection_that_dies_out_reaches_zero_without_subnormal_numbers():
+    run = em.simulate(measles(r0=0.2), 60, start={"S": 999_999, "I": 1})
+    assert run["I"][-1] == 0
+    assert not ((run["I"] > 0) & (run["I"] < 1e-300)).any()
+
+
+@pytest.mark.parametrize("model", [rohani.measles(), bolker.seir(2e-5), cohorts(40)])
+def test_sampling_does_not_change_the_path(model):
+    yearly, daily = (em.simulate(model, 30, every=every) for every in (1, 1 / 365))
+    assert_array_equal(yearly["I"][-1], daily["I"][-1])
+    assert_allclose(yearly["cases"].sum("time"), daily["cases"].sum("time"), rtol=1e-6)
+
+
+def test_a_sample_at_the_ageing_date_follows_the_ageing_and_is_not_aged_twice():
+    model, date = bolker.ras(), bolker.SEPTEMBER
+    run = em.simulate(model, times=[date - 1e-6, date - 1e-10, date + 0.5])
+    assert run["S"][0, 0] > 6e5
+    assert run["S"][1, 0] == 0
+    continued = em.simulate(model, 0.5, every=0.5, start=run.isel(time=1))
+    assert_allclose(continued["S"][0], run["S"][2], rtol=1e-7)
+
+
+def test_a_fine_grained_run_is_reported_by_years_and_continues_whole():
+    model = cohorts(40)
+    first = em.simulate(model, 1.5)
+    assert first.sizes["group"] == 4
+    assert_allclose(
+        em.simulate(model, 1, start=first)["I"], em.simulate(model, 2.5)["I"][-52:], 1e-5
+    )
+
+
+def test_noise_multiplies_the_force_of_infection():
+    # With S all but fixed and I held up by imports, weekly cases follow the weekly multiplier.
+    model = measles(r0=1e-4, latent_days=0.1, imports=1000, noise=em.Noise(0.2, every=0.25))
+    run = em.simulate(model, 200, burn_in=1, every=0.25, start={"S": 1e6}, seed=3)
+    multipliers = run["E"] / run["I"] / run["S"] * model.latent_rate / model.contact.item()
+    assert_allclose(multipliers.mean(), 1, atol=4 * 0.2 / 800**0.5)
+    assert_allclose(multipliers.std(), 0.2, rtol=0.1)
+
+
+@pytest.mark.parametrize("shared", [True, False])
+def test_noise_is_shared_or_separate(shared):
+    model = em.papers.grenfell1995.metapopulation(b1=0, patches=2)
+    run = em.simulate(model.replace(noise=em.Noise(0.1, shared=shared)), 3, seed=1)
+    assert np.allclose(run["I"][:, 0], run["I"][:, 1], rtol=1e-9) == shared
+
+
+def test_a_noisy_replicate_depends_on_its_seed_alone():
+    model = measles(noise=em.Noise(0.1, every=0.013))
+    few = em.simulate(model, 2, every=1, seed=0, replicates=2)
+    many = em.simulate(model, 2, every=0.25, seed=0, replicates=70)
+    assert_array_equal(few["I"][:, -1], many["I"][:2, -1])
+    assert np.unique(many["I"][:, -1]).size == 70
