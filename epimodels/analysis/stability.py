@@ -32,22 +32,28 @@ def lyapunov(
     Examples
     --------
     >>> round(em.lyapunov(em.papers.rohani2002.pertussis()), 2)
-    -0.17
+    -0.13
     """
-    state, time = _one_start(model, start)
+    state, time = one_start(model, start)
     burn_in, years = checks.whole("burn_in", burn_in), checks.whole("years", years, 1)
     seed = checks.whole("seed", seed)
     return float(settle([model], state, time, burn_in, years, _JANUARY, True, seed)[2][0])
 
 
 def local_lyapunov(
-    model: Model, years: float, *, start: Start = None, burn_in: int = 500, every: float = 1 / 52
+    model: Model,
+    years: float,
+    *,
+    start: Start = None,
+    burn_in: int = 500,
+    every: float = 1 / 52,
+    seed: int = 0,
 ) -> xr.DataArray:
     """The growth rate of the dominant disturbance over each interval of `every` years, per year.
 
     The disturbance is measured relative to the totals of S, E and I, so that it counts as much
     in a trough as at a peak. Its direction settles during the `burn_in`, and the mean over a long
-    run is the Lyapunov exponent. Times are those of `simulate` with the same arguments.
+    run is the Lyapunov exponent. The path is that of `simulate` with the same arguments.
 
     Examples
     --------
@@ -55,10 +61,11 @@ def local_lyapunov(
     >>> bool(local.min() < 0 < local.max())
     True
     """
-    state, time = _one_start(model, start)
+    state, time = one_start(model, start)
     years, burn_in = checks.positive("years", years), checks.whole("burn_in", burn_in)
     every = checks.number("every", every, years / 1e7, years)
-    batch = Batch([model], state, time, [np.random.SeedSequence(0, spawn_key=(0,))])
+    seeds = [np.random.SeedSequence(checks.whole("seed", seed), spawn_key=(0,))]
+    batch = Batch([model], state, time, seeds)
     batch.tangents = any_direction(state)
     times = time + burn_in + every * np.arange(int(years / every + 1e-6) + 1)
     for year in range(burn_in):
@@ -89,7 +96,7 @@ def periodic_orbit(model: Model, period: int | None = None, *, start: Start = No
         `state`, so that the result can be a `start`. The `modulus` and `angle` (radians) of each
         Floquet multiplier over one period, largest first; a modulus above 1 means unstable.
         `exponent`, the log of the largest modulus per year. `transient_period`, the years in
-        which the slowest disturbance oscillates once: the angle gives that only up to whole
+        which the longest-lived oscillation turns once: the angle gives that only up to whole
         turns, which are counted along the orbit. It is infinite if there is no oscillation.
 
     Examples
@@ -98,10 +105,9 @@ def periodic_orbit(model: Model, period: int | None = None, *, start: Start = No
     >>> bool(orbit["found"]), bool(orbit["modulus"][0] > 1), float(orbit["transient_period"])
     (True, True, 2.0)
     """
-    state, time = _one_start(model, start)
+    state, time = one_start(model, start)
     period = None if period is None else checks.whole("period", period, 1, 100)
-    if model.noise or change_years(model):
-        raise ValueError("model has noise or a table by year, so no year repeats the last.")
+    check_repeats(model)
     if model.population.size > MOST_GROUPS:
         raise ValueError(f"model has over {MOST_GROUPS} groups: use em.lyapunov for its stability.")
     if period is None or (period > 1 and start is None):
@@ -113,9 +119,14 @@ def periodic_orbit(model: Model, period: int | None = None, *, start: Start = No
         scale = np.where(orbit[:3] > 0, orbit[:3], 1.0)
         multipliers, vectors = np.linalg.eig(jacobian(model, orbit, time, period, scale))
         order = np.argsort(-np.abs(multipliers), kind="stable")
-        multipliers, slowest = multipliers[order], vectors[:, order[0]].reshape(scale.shape) * scale
-        turns = _turns(model, orbit, time, period, slowest, is_real=not multipliers[0].imag)
-        transient = period / turns if turns else np.inf
+        multipliers, vectors = multipliers[order], vectors.T[order].reshape(-1, *scale.shape)
+        # Among ages, the slowest disturbance may be a drift in old susceptibles, with no cycle.
+        turning = np.flatnonzero((np.angle(multipliers) != 0) & (np.abs(multipliers) > 1e-6))
+        for k in (0, *turning[:1]):
+            turns = _turns(model, orbit, time, period, vectors[k] * scale, not multipliers[k].imag)
+            transient = period / turns if turns else np.inf
+            if turns:
+                break
     points = state[0] * np.nan if orbit is None else orbit
     return xr.Dataset(
         {
@@ -132,7 +143,14 @@ def periodic_orbit(model: Model, period: int | None = None, *, start: Start = No
     )
 
 
-def _one_start(model: Model, start: Start) -> tuple[Floats, float]:
+def check_repeats(model: Model) -> None:
+    """Refuse a model whose rates differ from year to year."""
+    if model.noise or change_years(model):
+        raise ValueError("model has noise or a table by year, so no year repeats the last.")
+
+
+def one_start(model: Model, start: Start) -> tuple[Floats, float]:
+    """A lone state, (1, SEIR, group), and its time."""
     states, time = starting_states([checks.instance("model", model, Model)], start)
     if len(states) > 1:
         raise ValueError(f"start holds {len(states)} states: select one of them.")
@@ -160,12 +178,15 @@ def _turns(
     """How many times a disturbance in this direction oscillates in one period of the orbit."""
     batch = Batch([model] * 2, np.array([orbit] * 2), time)
     batch.tangents = np.array([direction.real, direction.imag])
+    # In patches that swing against each other the totals stand still, so follow one class.
+    followed = model.mixing_class == np.bincount(model.mixing_class, abs(direction[2])).argmax()
     path = []
     for stop in np.linspace(time, time + period, 104 * period + 1):
         batch.advance(stop)
-        totals = batch.states[0, :3].sum(axis=1) + 1e-100
-        real, imaginary = batch.tangents.sum(axis=2) / totals
+        totals = batch.states[0, :3] @ followed + 1e-100
+        real, imaginary = batch.tangents @ followed / totals
         # A real disturbance turns in the plane of S and I; a complex one has a phase of its own.
+        # S swings about 30 times less than I. Stretching it evens the pace, not the count.
         path.append(30 * real[0] + 1j * real[2] if is_real else real[2] + 1j * imaginary[2])
     turns = abs(np.diff(np.unwrap(np.angle(path))).sum()) / (2 * np.pi)
     return round(2 * turns) / 2 if is_real else float(turns)

@@ -1,0 +1,237 @@
+"""The way back to an attractor: perturbations, return times, invasion and the natural period.
+
+The definitions are those of Rohani, Keeling and Grenfell (2002), on totals over the groups.
+"""
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from epimodels import checks
+from epimodels.analysis.stability import check_repeats, one_start
+from epimodels.checks import Floats
+from epimodels.engines.equilibrium import default_state
+from epimodels.engines.ode import Batch, batches
+from epimodels.engines.simulate import check_memory, chosen_seed, simulate
+from epimodels.engines.start import COMPARTMENTS, Start
+from epimodels.model import Model
+
+_SAMPLES = 4 * 365  # a year, in the search for crossings; the jumps of a calendar fall on them
+
+
+def perturb(
+    model: Model,
+    years: float,
+    *,
+    at: float,
+    remove: float,
+    start: Start = None,
+    every: float = 1 / 52,
+    seed: int | None = None,
+) -> xr.Dataset:
+    """Solve to time `at`, move the share `remove` of E and I to R, and go on for `years` more.
+
+    The result is like that of `simulate`, from `at` on, with a leading `path`: "undisturbed" and
+    "perturbed". `start`, `every` and `seed` are as there. Both paths meet the same noise.
+
+    Examples
+    --------
+    >>> run = em.perturb(em.papers.rohani2002.pertussis(), years=1, at=50, remove=0.5)
+    >>> round(float(run["I"].sel(path="perturbed")[0, 0] / run["I"][0, 0, 0]), 1)
+    0.5
+    """
+    state, time = one_start(model, start)
+    at, remove = checks.number("at", at, time), checks.number("remove", remove, 0, 1)
+    seed = chosen_seed(seed)
+    if at > time:
+        state = one_start(model, simulate(model, times=[at], start=start, seed=seed))[0]
+    runs = []
+    for share in (0.0, remove):
+        people = state[0] * [[1], [1 - share], [1 - share], [1]]
+        people[3] += share * state[0, 1:3].sum(axis=0)
+        moved = xr.Dataset({"state": (("compartment", "group"), people, {"time": at})})
+        # The same seed again would replay the noise that led up to `at`.
+        runs.append(simulate(model, years, every=every, start=moved, seed=seed + 1))
+    paths = xr.concat(runs, "path").assign_coords(path=["undisturbed", "perturbed"])
+    return paths.assign_attrs(seed=seed)
+
+
+def return_time(
+    model: Model,
+    displacements: ArrayLike,
+    *,
+    centre: Start = None,
+    start: Start = None,
+    burn_in: int = 1000,
+    max_years: int = 50,
+) -> xr.Dataset:
+    """The years that one epidemic cycle takes after extra infectives join an epidemic.
+
+    A cycle begins and ends as S falls through S* with I above I*. These are the totals of
+    `centre`, a state or a sample: by default the equilibrium at mean contact. Of such moments in
+    the 16 years after `start` and `burn_in`, the one with most infectives is taken. Each of
+    `displacements`, in people, then moves from R to I, shared among the groups as R is.
+
+    Returns
+    -------
+    xarray.Dataset
+        On `displacement`: `years`; `returned`; and `state`, just after the move, so that one of
+        them can be a `start`. If the attractor has no such moment, or a path is not back within
+        `max_years`, then `returned` is False, `years` is NaN and `reason` says why.
+
+    Examples
+    --------
+    >>> em.return_time(em.papers.rohani2002.pertussis(), [0, 5000])["years"].values.round(1)
+    array([1. , 2.8])
+    """
+    state, time = one_start(model, start)
+    check_repeats(model)
+    extra = checks.vector("displacements", displacements, 0)
+    burn_in, max_years = checks.whole("burn_in", burn_in), checks.whole("max_years", max_years, 1)
+    try:
+        middle = one_start(model, centre)[0][0].sum(axis=1)
+    except ValueError as error:
+        raise ValueError(f"centre takes what a start takes. {error}") from None
+    batch = Batch([model], state, time)
+    batch.advance(time + burn_in)
+    state, time = batch.states, batch.time
+    times, totals = _totals(batch, 16)
+    moments, infectives = _crossings(times, totals[:, 0], middle)
+    # An attractor that is the centre itself can be displaced at any time.
+    is_found = moments.size > 0 or np.allclose(totals[:3, 0].T, middle[:3], rtol=1e-6)
+    if moments.size:
+        batch = Batch([model], state, time)
+        batch.advance(moments[np.argmax(infectives > (1 - 1e-6) * infectives.max())])
+        state, time = batch.states, batch.time
+    years, states = np.full(extra.size, np.nan), state.repeat(extra.size, axis=0)
+    reason = "On the attractor, S never falls through S* while I is above I*."
+    if is_found:
+        recovered = state[0, 3]
+        checks.number("displacements", extra.max(), 0, recovered.sum())
+        moved = np.outer(extra, recovered / (recovered.sum() or 1))
+        states[:, 2], states[:, 3] = states[:, 2] + moved, np.maximum(recovered - moved, 0)
+        for members in batches([model] * extra.size):
+            batch = Batch([model] * len(members), states[members], time)
+            years[members] = _first_returns(batch, middle, max_years) - time
+        reason = f"No return within {max_years} years."
+    else:
+        states, time = states * np.nan, np.nan
+    return xr.Dataset(
+        {
+            "years": ("displacement", years, {"units": "year"}),
+            "returned": ("displacement", np.isfinite(years)),
+            "reason": ("displacement", np.where(np.isfinite(years), "", reason)),
+            "state": (("displacement", "compartment", "group"), states, {"time": time}),
+        },
+        {"displacement": extra, "compartment": list(COMPARTMENTS)},
+    )
+
+
+def invasion_orbit(
+    model: Model,
+    years: int,
+    *,
+    arrivals: int = 500,
+    share: float = 1e-30,
+    phase: float = 0.0,
+    start: Start = None,
+) -> xr.Dataset:
+    """The route from no infection to the attractor: total S, E, I and R on (arrival, year).
+
+    A `share` of the susceptibles turns infective at each of so many times, evenly spaced over
+    one year. Each path is then sampled once a year, at `phase` years from 1 January; `year` 1 is
+    the first such date after the year of arrivals. Until its arrival a path follows `start`, by
+    default the state without infection, in which all but the vaccinated are susceptible.
+
+    Examples
+    --------
+    >>> orbit = em.invasion_orbit(em.papers.rohani2002.pertussis(), years=30, arrivals=8)
+    >>> orbit["I"].shape, bool(orbit["I"].min() < 1e-10)
+    ((8, 30), True)
+    """
+    check_repeats(checks.instance("model", model, Model))
+    if model.imports.any():
+        raise ValueError("model has imports, so it is never free of infection.")
+    years, arrivals = checks.whole("years", years, 1), checks.whole("arrivals", arrivals, 1)
+    share = checks.number("share", checks.positive("share", share), 0, 1)
+    check_memory(40.0 * arrivals * (years + model.population.size), "fewer years or arrivals")
+    state, time = one_start(model.replace(contact=0 * model.contact, seasonal=None), start)
+    first = time + 1 + (checks.number("phase", phase, 0, 1) - time) % 1
+    times = first + np.arange(years, dtype=np.float64)
+    dates, states = time + np.arange(arrivals) / arrivals, np.empty((arrivals, *state.shape[1:]))
+    waiting, invaded = Batch([model], state, time), Batch([model], state, time)
+    for k, date in enumerate(dates):
+        waiting.advance(date)
+        people = waiting.states
+        people[:, [0, 2]] += share * people[:, :1] * [[-1], [1]]
+        invaded.time, invaded.states = date, people
+        invaded.advance(time + 1)
+        states[k] = invaded.states[0]
+    totals = np.empty((5, arrivals, years, 1))
+    for members in batches([model] * arrivals):
+        part, columns = slice(members[0], members[-1] + 1), np.zeros(state.shape[2], np.int64)
+        batch = Batch([model] * len(members), states[part], time + 1)
+        batch.advance(times[-1], times, totals[:, part], columns)
+    dims, units = ("arrival", "year"), {"units": "people"}
+    return xr.Dataset(
+        {name: (dims, total[..., 0], units) for name, total in zip(COMPARTMENTS, totals)},
+        {"arrival": dates, "year": np.arange(years) + 1},
+    )
+
+
+def natural_period(model: Model, *, age_at_infection: float | None = None) -> float:
+    """2π √(A G): about the years between the epidemics of a small disturbance, with no seasons.
+
+    G is the latent plus the infectious period. A is `age_at_infection`, in years, or else the
+    susceptibles divided by the infections a year at the default start. In one group that is
+    1/(μ (R₀ (1 - vaccination) - 1)). In many it is a rough guide: see `periodic_orbit`.
+
+    Examples
+    --------
+    >>> round(em.natural_period(em.papers.rohani2002.measles(), age_at_infection=3), 2)
+    2.05
+    """
+    checks.instance("model", model, Model)
+    if age_at_infection is None:
+        susceptible, weights = default_state(model, 0.0)[:2]
+        if not weights.any():
+            raise ValueError("model has no endemic state, so it has no natural period.")
+        age = susceptible.sum() / (weights @ (model.latent_rate + model.death_rate))
+    else:
+        age, weights = checks.positive("age_at_infection", age_at_infection), model.population
+    deaths = np.average(model.death_rate, weights=weights)
+    generation = 1 / (model.latent_rate + deaths) + 1 / (model.recovery_rate + deaths)
+    return float(2 * np.pi * np.sqrt(age * generation))
+
+
+def _totals(batch: Batch, years: int) -> tuple[Floats, Floats]:
+    """Advance, and give times from now on and the totals at them: (SEIR and cases, run, time)."""
+    grid = (np.floor(batch.time * _SAMPLES + 1e-3) + np.arange(years * _SAMPLES + 1)) / _SAMPLES
+    grid[0] = batch.time
+    runs, _, groups = batch.states.shape
+    totals = np.empty((5, runs, grid.size, 1))
+    batch.advance(grid[-1], grid, totals, np.zeros(groups, np.int64))
+    return grid, totals[..., 0]
+
+
+def _crossings(times: Floats, totals: Floats, middle: Floats) -> tuple[Floats, Floats]:
+    """When one path's S falls through S* with I above I*, and its I then."""
+    gap = totals[0] - middle[0]
+    k = np.flatnonzero((gap[:-1] > 0) & (gap[1:] <= 0))
+    moments = times[k] + (times[k + 1] - times[k]) * gap[k] / (gap[k] - gap[k + 1])
+    infectives = np.interp(moments, times, totals[2])
+    is_above = infectives > middle[2] * (1 + 1e-6)  # by more than the solver's own jitter
+    return moments[is_above], infectives[is_above]
+
+
+def _first_returns(batch: Batch, middle: Floats, max_years: int) -> Floats:
+    # The paths start on S* only to rounding, so a crossing at once is not a return.
+    returns, earliest = np.full(len(batch.states), np.nan), batch.time + 1 / _SAMPLES
+    for _ in range(max_years):
+        times, totals = _totals(batch, 1)
+        for run in np.flatnonzero(np.isnan(returns)):
+            moments = _crossings(times, totals[:, run], middle)[0]
+            returns[run] = next(iter(moments[moments > earliest]), np.nan)
+        if np.isfinite(returns).all():
+            break
+    return returns
