@@ -24,6 +24,8 @@ def _out_of_range(name: str, value: float, low: float, high: float) -> ValueErro
 
 def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
     """One finite number from `low` to `high`."""
+    if type(value) is float and low <= value <= high and math.isfinite(value):
+        return value
     try:
         if isinstance(value, str | bytes | bool) or getattr(value, "ndim", 0):
             raise TypeError
@@ -52,7 +54,7 @@ def whole(name: str, value: Any, low: float = 0, high: float = math.inf) -> int:
 def numbers(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> Floats:
     """A fresh array, of any shape but not empty, of finite numbers from `low` to `high`."""
     try:
-        if value is None or isinstance(value, str | bytes):
+        if value is None or isinstance(value, (str, bytes)):
             raise TypeError
         result = np.array(value, dtype=float, order="C")
     except (TypeError, ValueError):

@@ -17,7 +17,7 @@ import dataclasses
 import html
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from types import MappingProxyType
 from typing import Any, Literal, Self
 
@@ -188,9 +188,9 @@ class Model:
             season=season,
             mixing_class=_frozen(mixing),
             births=yearly("births", births, groups),
-            death_rate=_frozen(checks.per_group("death_rate", death_rate, groups)),
+            death_rate=_per_group("death_rate", death_rate, groups),
             vaccination=yearly("vaccination", vaccination, groups, 1),
-            imports=_frozen(checks.per_group("imports", imports, groups)),
+            imports=_per_group("imports", imports, groups),
             ageing=None if ageing is None else _ageing(ageing, groups),
             noise=None if noise is None else checks.instance("noise", noise, Noise),
             names=labels,
@@ -280,6 +280,8 @@ def reported_groups(model: Model) -> Ints:
 
 def yearly(name: str, value: Any, groups: int, high: float = np.inf) -> Floats | ByYear:
     """Check a constant for each group, or a table of them by year."""
+    if type(value) in (float, int):
+        return _repeated(name, value, groups, high)
     if "year" in getattr(value, "dims", ()):
         value = value.transpose("year", ...).to_pandas()
     if hasattr(value, "iloc"):
@@ -291,7 +293,7 @@ def yearly(name: str, value: Any, groups: int, high: float = np.inf) -> Floats |
                 raise ValueError(f"{name} gives a year twice.")
             value = dict(zip(years, value.to_numpy(), strict=True))
     if not hasattr(value, "keys") or hasattr(value, "iloc"):
-        return _frozen(checks.per_group(name, value, groups, high))
+        return _per_group(name, value, groups, high)
     if not value:
         raise ValueError(f"{name} is empty.")
     rows = {checks.whole(f"A year of {name}", year, -np.inf): row for year, row in value.items()}
@@ -308,6 +310,18 @@ def _frozen(array: Any) -> Any:
     return array
 
 
+def _per_group(name: str, value: Any, groups: int, high: float = np.inf) -> Floats:
+    if type(value) in (float, int):
+        return _repeated(name, value, groups, high)
+    return _frozen(checks.per_group(name, value, groups, high))
+
+
+@lru_cache(maxsize=64)
+def _repeated(name: str, value: float, groups: int, high: float) -> Floats:
+    """The models of a sweep differ in little, so they share the rest and are quick to build."""
+    return _frozen(np.full(groups, checks.number(name, value, 0, high)))
+
+
 def _mixing(mixing_class: ArrayLike | None, groups: int) -> tuple[int, Ints]:
     if mixing_class is None:
         return groups, np.arange(groups)
@@ -318,6 +332,8 @@ def _mixing(mixing_class: ArrayLike | None, groups: int) -> tuple[int, Ints]:
 
 
 def _matrix(name: str, value: ArrayLike, classes: int, low: float) -> Floats:
+    if classes == 1 and type(value) is float:
+        return _frozen(np.array([[checks.number(name, value, low)]]))
     matrix = checks.numbers(name, value, low)
     if matrix.shape != (classes, classes) and not matrix.size == classes == 1:
         raise ValueError(
@@ -336,9 +352,10 @@ def _seasonal(seasonal: ArrayLike | None, season: Season | None, contact: Floats
     if season is None:
         if matrix.any():
             raise ValueError("seasonal needs a season, such as em.seasons.sinusoid().")
-    elif np.count_nonzero(
-        np.minimum(season.low * matrix, season.high * matrix) < -1.000000001 * contact
-    ):
+        return matrix
+    base, swing = (contact.item(), matrix.item()) if matrix.size == 1 else (contact, matrix)
+    floor = -1.000000001 * base  # contact may touch zero, give or take rounding
+    if np.count_nonzero((season.low * swing < floor) | (season.high * swing < floor)):
         raise ValueError("seasonal is so large that contact + season(t) x seasonal falls below 0.")
     return matrix
 

@@ -74,15 +74,14 @@ def _from_counts(model: Model, start: Any) -> Floats:
     state = np.zeros((4, people.size))
     for name, value in start.items():
         counts = checks.per_group(f'start["{name}"]', value, people.size)
-        state[COMPARTMENTS.index(name)] = (
-            counts if np.ndim(value) else counts * people / people.sum()
-        )
+        shares = 1 if np.ndim(value) else people / people.sum()
+        state[COMPARTMENTS.index(name)] = counts * shares
     if "R" in start:
         # A full state sets the groups' sizes, which drift with births, deaths and ageing.
         if abs(state.sum() / people.sum() - 1) > 0.1:
             raise ValueError(
-                f"start holds {state.sum():,.6g} people, but the population is {people.sum():,.6g}. "
-                "Give numbers of people, and leave out R to put the rest there."
+                f"start holds {state.sum():,.6g} people, in a population of {people.sum():,.6g}. "
+                "Give numbers of people; leave out R to put the rest there."
             )
         return state
     state[3] = people - state.sum(axis=0)

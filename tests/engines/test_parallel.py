@@ -1,0 +1,81 @@
+import multiprocessing
+import threading
+import time
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import epimodels as em
+from epimodels.engines import parallel
+
+
+@pytest.fixture(scope="module", params=["processes", "dask"])
+def executor(request):
+    if request.param == "processes":
+        with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+            yield pool
+        return
+    from distributed import Client, LocalCluster
+
+    loopback = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster:
+        with Client(cluster) as client:
+            yield client.get_executor()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["ode", "exact", "leap"])
+def test_replicates_elsewhere_equal_the_local_ones(executor, method):
+    model = em.papers.rohani2002.measles(1e5, imports=10).replace(noise=em.Noise(0.1))
+    options = {"years": 2, "method": method, "replicates": 5, "seed": 4}
+    xr.testing.assert_identical(
+        em.simulate(model, **options, executor=executor), em.simulate(model, **options)
+    )
+
+
+@pytest.mark.slow
+def test_a_sweep_and_a_census_with_a_lambda_equal_the_local_ones(executor):
+    def sweep(**where):
+        values = np.linspace(0, 4e-5, 70)
+        build = lambda b2: em.papers.bolker1993.seir(b2=b2)  # noqa: E731
+        return em.bifurcation(build, values, burn_in=50, years=20, seed=1, **where)
+
+    def census(**where):
+        return em.census(lambda b2: em.papers.bolker1993.seir(b2), [8e-6, 1e-5], seed=1, **where)
+
+    xr.testing.assert_identical(sweep(executor=executor), sweep())
+    xr.testing.assert_identical(census(executor=executor), census())
+
+
+@pytest.mark.slow
+def test_an_error_in_a_worker_reaches_the_caller(executor):
+    with pytest.raises(ArithmeticError, match="too fast"):
+        em.bifurcation(
+            em.papers.bolker1993.seir,
+            [1e3],
+            burn_in=0,
+            years=1,
+            start={"S": 4e7, "I": 1e6},
+            executor=executor,
+        )
+
+
+def test_an_interrupt_stops_the_jobs_that_are_running(monkeypatch):
+    monkeypatch.setattr(parallel, "threads", lambda: 2)
+    running, ran_to_the_end = threading.Event(), []
+
+    def job(interrupts, tick):
+        if interrupts:
+            running.wait()
+            raise KeyboardInterrupt
+        running.set()
+        for _ in range(3000):
+            tick(0)
+            time.sleep(0.01)
+        ran_to_the_end.append(True)
+
+    with pytest.raises(KeyboardInterrupt):
+        list(parallel.run_jobs(job, [(False,), (True,)], years=1))
+    assert not ran_to_the_end
