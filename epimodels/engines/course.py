@@ -94,7 +94,7 @@ class _Timetable:
         self.model, self.start = model, start_time
         self.jumps = model.season.jumps if model.season else np.empty(0)
         self.changes = np.array(change_years(model), dtype=float)
-        pieces = 1 + self.jumps.size + (model.ageing.per_year if model.ageing else 0)
+        pieces = 1.0 + self.jumps.size + (model.ageing.per_year if model.ageing else 0)
         draws = model.population.size if model.noise and not model.noise.shared else 1
         pieces += 1 / model.noise.every if model.noise else 0
         self.span = 2.0 ** min(6, math.floor(math.log2(2**18 / (pieces * max(draws, 16)))))

@@ -4,6 +4,7 @@ A stage that is left at rate r is left with probability p = rh / (1 + rh/2) by t
 the step in it, and p/2 by those who enter during the step. Its mean length is then exactly 1/r.
 Infection follows the mean of I at the two ends of the step, which keeps R0 exact too.
 """
+# mypy: allow-untyped-defs
 
 import math
 from collections.abc import Callable
@@ -19,14 +20,17 @@ _BUDGET = 2e5  # steps of one group, or the like in other work, in one call of t
 _STRIDE = np.uint64(0x9E3779B97F4A7C15)
 _MANY = 2.0**100  # so many trials make a binomial a Poisson, to double precision
 _S, _E, _I, _R, _OUT = range(5)
-# The ways to end a step elsewhere than at its start: from, to, and whether it makes a case.
+_DEATH, _RECOVERY, _BRIEF, _IMPORT, _ONSET, _INFECTION, _EARLY, _BORN, _BORN_IMMUNE = range(9)
+# The ways to end a step elsewhere than at its start, in the order of drawing: from, to, and cause.
+# Those with an _EARLY onset or a _BRIEF illness are drawn from the people of the row above.
 _MOVES = np.array(
-    [(_I, _R, 0), (_E, _I, 1), (_E, _R, 1), (_S, _E, 0), (_S, _I, 1), (_S, _R, 1)]
-    + [(_OUT, _S, 0), (_OUT, _R, 0)]
-    + [(stage, _OUT, 0) for stage in (_S, _E, _I, _R)]
-    + [(stage, to, 0) for stage in (_S, _E, _R) for to in (_I, _R)]
+    [(stage, _OUT, _DEATH) for stage in (_S, _E, _I, _R)]
+    + [(stage, *end) for stage in (_S, _E, _R) for end in ((_I, _IMPORT), (_R, _BRIEF))]
+    + [(_I, _R, _RECOVERY), (_E, _I, _ONSET), (_E, _R, _BRIEF)]
+    + [(_S, _E, _INFECTION), (_S, _I, _EARLY), (_S, _R, _BRIEF)]
+    + [(_OUT, _S, _BORN), (_OUT, _R, _BORN_IMMUNE)]
 )
-_RECOVERY, _ONSET, _INFECTION, _BIRTH, _DEATH, _IMPORT = 0, 1, 3, 6, 8, 12
+_IMPORTS, _CASES, _LATE = (4, 9), (11, 12, 14, 15), 14  # rows of that table
 
 
 def run(
@@ -66,7 +70,7 @@ def longest_step(model: Model, step: float | None = None) -> float:
 
 
 def stepper(model: Model, start_time: float, step: float) -> Callable[[], Advance]:
-    """For each replicate, a function that moves it on by steps counted from `start_time`."""
+    """A maker of functions that each move one replicate, by steps counted from `start_time`."""
     groups, classes = model.population.size, len(model.contact)
     common, row, column, entries = links(model)
     # Without infection a step of any length is exact, but for samples inside it.
@@ -77,22 +81,28 @@ def stepper(model: Model, start_time: float, step: float) -> Callable[[], Advanc
     contact = model.mixing_class, common, starts, column, entries, harmonics(model)
 
     def begin() -> Advance:
-        space = np.zeros((3, classes)), np.zeros((groups, len(_MOVES))), np.zeros(1, np.uint64)
+        space: list[np.ndarray] = [np.zeros((rows, groups)) for rows in (len(_MOVES), 5, 9, 6)]
+        space += [np.zeros((2, classes)), np.zeros(groups, np.uint64), np.zeros(1, np.uint64)]
         return lambda path, stretch: _advance(*path, *stretch, *clock, *rates, *contact, *space)
 
     return begin
 
 
 @kernel
-def _advance(  # type: ignore[no-untyped-def]
+def _advance(
     state, now, taken, random, times, columns, samples, last,
     edges, level, noise, births,
     origin, step, idle_step, latent_rate, recovery_rate, death_rate, imports,
-    mixing, common, starts, column, entries, waves, by_class, moves, aside,
+    mixing, common, starts, column, entries, waves,
+    moves, arrivals, hazards, scratch, by_class, index, aside,
 ):  # fmt: skip
-    """Take whole steps, until the stretch, the samples or the budget ends."""
-    exposure, owed, force = by_class[0], by_class[1], by_class[2]
-    groups, piece, spent = state.shape[1], 0, 0.0
+    """Take whole steps, until the stretch, the samples or the budget ends.
+
+    `exposure` is each class's infectious person-years in the step, by the trapezium rule.
+    """
+    exposure, force, many = by_class[0], by_class[1], scratch[5]
+    groups, piece, spent, has_imports = state.shape[1], 0, 0.0, imports.any()
+    many[:] = _MANY
     while spent < _BUDGET and now[0] < edges[-1]:
         start = now[0]
         while taken[0] < times.size and times[taken[0]] <= start + INSTANT:
@@ -101,60 +111,57 @@ def _advance(  # type: ignore[no-untyped-def]
             return
         while edges[piece + 1] <= start:
             piece += 1
-        length = idle_step
-        for g in range(groups):
-            if state[_E, g] or state[_I, g]:
-                length = step
-                break
+        length = step if state[_E].any() or state[_I].any() else idle_step
         end = origin + length * (np.floor((start - origin + INSTANT) / length) + 1)
         if end > edges[piece + 1] - INSTANT:
             end = edges[piece + 1]
         h = end - start
-        onset, recovery = _leaving(latent_rate, min(h, step)), _leaving(recovery_rate, min(h, step))
-
-        for i in range(exposure.size):
-            exposure[i], owed[i] = owed[i], 0.0
+        onset, early = _leaving(latent_rate * min(h, step))
+        recovery, brief = _leaving(recovery_rate * min(h, step))
         for g in range(groups):
-            before, move = state[_I, g], moves[g]
-            dying = _by_hazard(death_rate[g] * h)
-            for stage in range(4):
-                move[_DEATH + stage] = _binomial(random, state[stage, g], dying)
-                state[stage, g] -= move[_DEATH + stage]
-            move[_RECOVERY] = _binomial(random, state[_I, g], recovery[0])
-            state[_I, g] -= move[_RECOVERY]
-            state[_R, g] += move[_RECOVERY]
-            if imports[g]:
-                _import(state, g, move, random, imports[g] * h, recovery[1])
-            sick = _binomial(random, state[_E, g], onset[0])
-            _fall_ill(state, g, _E, sick, move, _ONSET, random, recovery[1])
-            state[4, g] += sick
-            exposure[mixing[g]] += (before + state[_I, g]) * (h / 2)
+            hazards[_ONSET, g], hazards[_EARLY, g] = onset, early
+            hazards[_RECOVERY, g], hazards[_BRIEF, g] = recovery, brief
+            hazards[_DEATH, g] = dying = death_rate[g] * h
+            lasting = _chance(dying) / death_rate[g] if dying else h
+            hazards[_BORN, g] = births[0, g] * lasting / _MANY
+            hazards[_BORN_IMMUNE, g] = births[1, g] * lasting / _MANY
+            residents = state[_S, g] + state[_E, g] + state[_I, g] + state[_R, g]
+            hazards[_IMPORT, g] = imports[g] * h / max(residents, 1)
+            exposure[mixing[g]] += state[_I, g] * (h / 2)
 
-        season, everyone = level[piece] + _wave(waves, start + h / 2), 0.0
-        for i in range(exposure.size):
-            everyone += exposure[i]
-        for i in range(force.size):
-            total = (common[0] + season * common[1]) * everyone
-            for k in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
-                total += (entries[0, k] + season * entries[1, k]) * exposure[np.uint64(column[k])]
-            force[i] = total
+        arrivals[:] = 0  # kept apart until the step ends, so that nobody moves twice
+        for k in range(len(_MOVES)):
+            source, target, cause = _MOVES[k, 0], _MOVES[k, 1], _MOVES[k, 2]
+            if _IMPORTS[0] <= k <= _IMPORTS[1] and not has_imports:
+                continue
+            if cause == _INFECTION:
+                for g in range(groups):
+                    exposure[mixing[g]] += (state[_I, g] + arrivals[_I, g]) * (h / 2)
+                season = level[piece] + _wave(waves, start + h / 2)
+                _mix_classes(force, exposure, season, common, starts, column, entries)
+                for g in range(groups):
+                    factor = noise[piece, g if noise.shape[1] > 1 else 0]
+                    hazards[_INFECTION, g] = force[mixing[g]] * factor
+            is_subset, moved = cause == _EARLY or cause == _BRIEF, moves[k]
+            pool = moves[k - 1] if is_subset else many if source == _OUT else state[source]
+            if groups < 8:
+                for g in range(groups):
+                    moved[g] = _binomial(random, pool[g], hazards[cause, g])
+            else:
+                _binomials(random, pool, hazards[cause], moved, scratch, index)
+            if source != _OUT:
+                _add(pool, -1, moved)
+            if is_subset:
+                _add(arrivals[_MOVES[k - 1, 1]], -1, moved)
+            _add(arrivals[target], 1, moved)
+            if cause == _ONSET or cause == _EARLY:
+                _add(state[4], 1, moved)
+        for stage in range(4):
+            _add(state[stage], 1, arrivals[stage])
+        # An early onset came too late to infect in this step, so it makes up for that in the next.
+        exposure[:] = 0
         for g in range(groups):
-            move = moves[g]
-            hazard = force[mixing[g]] * noise[piece, g if noise.shape[1] > 1 else 0]
-            infected = _binomial(random, state[_S, g], _by_hazard(hazard))
-            sick = _binomial(random, infected, onset[1])
-            move[_INFECTION] = infected - sick
-            state[_S, g] -= infected - sick
-            state[_E, g] += infected - sick
-            _fall_ill(state, g, _S, sick, move, _INFECTION + 1, random, recovery[1])
-            state[4, g] += sick
-            # These came too late to count in this step's infection, so they count in the next.
-            owed[mixing[g]] += move[_INFECTION + 1] * (h / 2)
-            lasting = _by_hazard(death_rate[g] * h)[0] / death_rate[g] if death_rate[g] else h
-            for k in range(2):
-                chance = births[k, g] * lasting / _MANY
-                move[_BIRTH + k] = _binomial(random, _MANY, (chance, chance))
-                state[_R * k, g] += move[_BIRTH + k]
+            exposure[mixing[g]] += moves[_LATE, g] * (h / 2)
 
         now[0] = end
         random[0] += _STRIDE  # a number of its own, for the samples inside this step
@@ -166,43 +173,38 @@ def _advance(  # type: ignore[no-untyped-def]
 
 
 @inlined
-def _leaving(rate, h):  # type: ignore[no-untyped-def]
-    """The chances to leave a stage, for those in it at the start and for those who enter."""
-    p = min(rate * h / (1 + rate * h / 2), 0.999)
-    return (p, -math.log1p(-p)), (p / 2, -math.log1p(-p / 2))
+def _leaving(x):
+    """The hazards of leaving a stage, for those who start in it and those who enter. x is rh."""
+    p = min(x / (1 + x / 2), 0.999)
+    return -math.log1p(-p), -math.log1p(-p / 2)
 
 
 @inlined
-def _by_hazard(x):  # type: ignore[no-untyped-def]
-    """A chance, as `_binomial` takes it: 1 - exp(-x), and x."""
+def _chance(x):
+    """1 - exp(-x)."""
     if x > 1e-3:
-        return -math.expm1(-x), x
-    return x * (1 - x * (1 / 2 - x * (1 / 6 - x * (1 / 24 - x * (1 / 120))))), x
+        return -math.expm1(-x)
+    return x * (1 - x * (1 / 2 - x * (1 / 6 - x * (1 / 24 - x * (1 / 120)))))
 
 
 @inlined
-def _fall_ill(state, g, stage, people, move, index, random, recovery):  # type: ignore[no-untyped-def]
-    """Make people of this stage infectious. Some of them recover before the step ends."""
-    recovered = _binomial(random, people, recovery)
-    move[index], move[index + 1] = people - recovered, recovered
-    state[stage, g] -= people
-    state[_I, g] += people - recovered
-    state[_R, g] += recovered
-
-
-@helper
-def _import(state, g, move, random, expected, recovery):  # type: ignore[no-untyped-def]
-    residents = state[_S, g] + state[_E, g] + state[_I, g] + state[_R, g]
-    chance = _by_hazard(expected / max(residents, 1))
-    # Those who have just recovered are left out, so that nobody moves twice.
-    pools = state[_S, g], state[_E, g], state[_R, g] - move[_RECOVERY]
-    for k, stage in enumerate((_S, _E, _R)):
-        replaced = _binomial(random, pools[k], chance)
-        _fall_ill(state, g, stage, replaced, move, _IMPORT + 2 * k, random, recovery)
+def _add(row, sign, people):
+    for g in range(row.size):
+        row[g] += sign * people[g]
 
 
 @inlined
-def _wave(waves, time):  # type: ignore[no-untyped-def]
+def _mix_classes(force, exposure, season, common, starts, column, entries):
+    from_everyone = (common[0] + season * common[1]) * exposure.sum()
+    for i in range(force.size):
+        total = from_everyone
+        for k in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
+            total += (entries[0, k] + season * entries[1, k]) * exposure[np.uint64(column[k])]
+        force[i] = total
+
+
+@inlined
+def _wave(waves, time):
     total = 0j
     if waves.size:
         angle = 2 * math.pi * (time - np.floor(time))
@@ -213,22 +215,22 @@ def _wave(waves, time):  # type: ignore[no-untyped-def]
 
 
 @helper
-def _record(state, moves, share, key, aside, taken, columns, samples, last):  # type: ignore[no-untyped-def]
+def _record(state, moves, share, key, aside, taken, columns, samples, last):
     """Sample the state `share` of the way through the last step, by undoing its later moves."""
     for g in range(columns.size):
         later_cases = 0.0
         for stage in range(4):
             last[stage, g] = state[stage, g]
         for k in range(len(_MOVES) if share < 1 else 0):
-            if moves[g, k]:
+            if moves[k, g]:
                 aside[0] = _mix(_mix(key) + np.uint64(g * len(_MOVES) + k))
-                later = _later(aside, moves[g, k], share)
+                later = _later(aside, moves[k, g], share)
                 source, target = _MOVES[k, 0], _MOVES[k, 1]
                 if source != _OUT:
                     last[source, g] += later
                 if target != _OUT:
                     last[target, g] -= later
-                later_cases += later * _MOVES[k, 2]
+                later_cases += later * (k in _CASES)
         for stage in range(4):
             samples[stage, taken[0], columns[g]] += last[stage, g]
         samples[4, taken[0], columns[g]] += state[4, g] - later_cases
@@ -237,11 +239,11 @@ def _record(state, moves, share, key, aside, taken, columns, samples, last):  # 
 
 
 @inlined
-def _later(random, people, share):  # type: ignore[no-untyped-def]
+def _later(random, people, share):
     """How many of these people's uniform times exceed `share`: the same times for any share."""
     later = 0.0
     while people > 32:
-        first_half = _binomial(random, people, (0.5, math.log(2)))
+        first_half = _binomial(random, people, math.log(2))
         if share < 0.5:
             later, people, share = later + people - first_half, first_half, 2 * share
         else:
@@ -252,31 +254,85 @@ def _later(random, people, share):  # type: ignore[no-untyped-def]
 
 
 @inlined
-def _mix(z):  # type: ignore[no-untyped-def]
+def _mix(z):
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return z ^ (z >> np.uint64(31))
 
 
 @inlined
-def _uniform(random):  # type: ignore[no-untyped-def]
-    """The next number of SplitMix64, strictly between 0 and 1."""
-    random[0] += _STRIDE
-    return (np.int64(_mix(random[0]) >> np.uint64(12)) + 0.5) * 2.0**-52
+def _unit(counter):
+    """SplitMix64's number for this counter, strictly between 0 and 1."""
+    return (np.int64(_mix(counter) >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
 @inlined
-def _binomial(random, n, chance):  # type: ignore[no-untyped-def]
-    """Successes in n trials. `chance` is p and -log(1 - p)."""
-    p, hazard = chance
-    if n * hazard <= 0:
-        return 0.0
-    u = _uniform(random)
-    return 0.0 if u < 1 - n * hazard else _successes(random, n, p, hazard, u)
+def _uniform(random):
+    random[0] += _STRIDE
+    return _unit(random[0])
 
 
 @helper
-def _successes(random, n, p, hazard, u):  # type: ignore[no-untyped-def]
+def _binomials(random, trials, hazards, out, scratch, index):
+    """`_binomial` for every group. Small ones are inverted side by side, in vector lanes."""
+    rest, term, odds, n, found = scratch[0], scratch[1], scratch[2], scratch[3], scratch[4]
+    counter, active = random[0], np.uint64(0)
+    for g in range(out.size):
+        counter += _STRIDE
+        out[g], term[g] = 0, _unit(counter)
+    random[0] = counter
+    for g in range(out.size):
+        hazard = trials[g] * hazards[g]
+        if hazard > 80:
+            out[g] = _successes(random, trials[g], hazards[g], term[g])
+        else:
+            index[active], rest[active], n[active], odds[active] = g, term[g], trials[g], hazards[g]
+            active += np.uint64(term[g] > 1 - hazard)
+    for j in range(active):
+        term[j], odds[j] = 1 / (1 + _expm1(n[j] * odds[j])), _expm1(odds[j])
+    for first in range(0, 252, 12):
+        for j in range(active):
+            u, chance, count = rest[j], term[j], np.float64(first)
+            for k in range(12):
+                u -= chance
+                count += u > 0
+                chance *= odds[j] * (n[j] - (first + k)) * (1 / (first + k + 1))
+            rest[j], term[j], found[j] = u, chance, min(count, n[j])
+        kept = np.uint64(0)
+        for j in range(active):
+            out[index[j]], u = found[j], rest[j]
+            index[kept], rest[kept], term[kept] = index[j], u, term[j]
+            odds[kept], n[kept] = odds[j], n[j]
+            kept += np.uint64(u > 0)
+        active = kept
+        if not active:
+            break
+
+
+@inlined
+def _expm1(x):
+    """exp(x) - 1 for x from 0 to 80, spelt out so that it is vectorised."""
+    x, y = x / 512, 0.0
+    for k in range(10, 0, -1):
+        y = (1 + y) * (x * (1 / k))
+    for _ in range(9):
+        y *= y + 2
+    return y
+
+
+@inlined
+def _binomial(random, n, hazard):
+    """Successes in n trials, each with the chance 1 - exp(-hazard)."""
+    if n * hazard <= 0:
+        return 0.0
+    u = _uniform(random)
+    return 0.0 if u < 1 - n * hazard else _successes(random, n, hazard, u)
+
+
+@helper
+def _successes(random, n, hazard, u):
+    """`_binomial`, given its first uniform number."""
+    p = _chance(hazard)
     is_flipped = p > 0.5
     if is_flipped:
         p, u = math.exp(-hazard), 1 - u
@@ -307,7 +363,7 @@ def _successes(random, n, p, hazard, u):  # type: ignore[no-untyped-def]
 
 
 @inlined
-def _is_under(height, k, mode, n, odds):  # type: ignore[no-untyped-def]
+def _is_under(height, k, mode, n, odds):
     """Whether height ≤ P(k) / P(mode)."""
     low, high = min(k, mode), max(k, mode)
     if high - low <= 20 and high < 1e12:
@@ -323,7 +379,7 @@ def _is_under(height, k, mode, n, odds):  # type: ignore[no-untyped-def]
 
 
 @inlined
-def _stirling(k):  # type: ignore[no-untyped-def]
+def _stirling(k):
     """What Stirling's formula for log k! leaves out."""
     if k < 12:
         return math.lgamma(k + 1) - (k + 0.5) * math.log(k + 1) + k + 1 - math.log(2 * math.pi) / 2

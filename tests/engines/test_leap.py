@@ -25,25 +25,26 @@ def measles(**changes):
     ]
     + [(100_000, 0.01), (8_000_000_000, 1e-8), (8_000_000_000, 0.2)],
 )
-def test_draws_are_binomial(n, p):
-    # One step of deaths, in each of many groups.
+@pytest.mark.parametrize("groups, replicates", [(50_000, 1), (7, 1500)])
+def test_draws_are_binomial(n, p, groups, replicates):
+    # One step of infection by one person. Few groups and many groups are drawn in different ways.
     model = em.Model(
-        population=np.full(100_000, n),
+        population=np.full(groups, n + 1),
         mixing_class=0,
-        contact=0,
-        latent_rate=1,
-        recovery_rate=1,
-        death_rate=-np.log1p(-p) * 52,
+        contact=-np.log1p(-p) * 52,
+        latent_rate=1e-20,
+        recovery_rate=1e-20,
     )
-    state, seeds = np.zeros((1, 4, 100_000), int), [np.random.SeedSequence(1)]
-    state[0, 3] = n
-    begin = leap.stepper(model, 0.0, 1 / 52)
-    _, last = leap.follow(model, state, 0.0, np.array([1 / 52]), seeds, lambda years: None, begin)
+    start = {"S": np.full(groups, n), "I": np.eye(1, groups)[0]}
+    options = dict(method="leap", step=1 / 52, start=start, replicates=replicates, seed=1)
+    run = em.simulate(model, 1 / 52, **options)
     law = stats.binom(n, p)
     edges = np.unique(law.ppf(stats.norm.cdf(np.linspace(-3.3, 3.3, 40))))
     edges = edges[edges < n]
-    seen = np.bincount(np.searchsorted(edges, n - last[0, 3]), minlength=edges.size + 1)
-    assert stats.chisquare(seen, 1e5 * np.diff([0, *law.cdf(edges), 1])).pvalue > 1e-3
+    seen = np.bincount(
+        np.searchsorted(edges, n - run["S"].values.ravel()), minlength=edges.size + 1
+    )
+    assert stats.chisquare(seen, seen.sum() * np.diff([0, *law.cdf(edges), 1])).pvalue > 1e-3
 
 
 @pytest.mark.parametrize("step", [None, 1 / 365, 1 / 100, 1.0])
@@ -80,6 +81,22 @@ def test_the_growth_rate(r0, tolerance):
     weeks = round(3 * 52 / growth)
     run = em.simulate(model, 2, every=weeks / 52, method="leap", start=start, seed=1)
     assert_allclose(np.log(run["I"][2] / run["I"][1]) * 52 / weeks, growth, rtol=tolerance)
+
+
+def test_samples_inside_a_step_are_never_negative():
+    model = em.Model(
+        population=np.full(200, 6),
+        mixing_class=0,
+        contact=0.5,
+        latent_rate=300,
+        recovery_rate=300,
+        births=300,
+        death_rate=50,
+        vaccination=0.2,
+        imports=500,
+    )
+    run = em.simulate(model, 0.5, every=1e-3, method="leap", step=1, start={"S": 1200}, seed=1)
+    assert run.to_array().min() == 0
 
 
 def test_the_default_step_follows_the_fastest_rate_and_divides_the_week():
