@@ -1,4 +1,4 @@
-"""Grenfell, Bolker and Kleczkowski (1995), Seasonality and extinction in chaotic metapopulations."""
+"""Grenfell et al. (1995), Seasonality and extinction in chaotic metapopulations."""
 
 import numpy as np
 
@@ -26,7 +26,10 @@ def metapopulation(
     >>> round(em.papers.grenfell1995.metapopulation(coupling=0.1).r0, 1)
     13.8
     """
-    coupling, patches = checks.number("coupling", coupling, 0, 1), checks.whole("patches", patches, 1)
+    coupling, patches = (
+        checks.number("coupling", coupling, 0, 1),
+        checks.whole("patches", patches, 1),
+    )
     size = checks.positive("population", population) / patches
     mixing = np.where(np.eye(patches), 1, coupling) / (1 + (patches - 1) * coupling)
     contact = 1010.7 / size * mixing
