@@ -160,8 +160,11 @@ def _survey(
             period[run] = _period(logs)
     parts = [slice(first, first + each) for first in range(0, len(states), each)]
     labels = np.array([_labels(looks[part], period[part]) for part in parts])
-    firsts = [[np.argmax(row == n) for n in range(row.max() + 1)] for row in labels]
-    examples = np.array([k * each + n for k, row in enumerate(firsts) for n in row], np.int64)
+    # A run that has arrived stands for a cycle, in preference to one that is nearly there.
+    order = np.argsort(period == 0, kind="stable")
+    keys = np.where(labels < 0, -1, labels + each * np.arange(len(models))[:, None]).ravel()
+    distinct, firsts = np.unique(keys[order], return_index=True)
+    examples = order[firsts[distinct >= 0]]
     infectives, exponents = advance(examples, 0, _STRETCH, True)
     results = []
     for k, row in enumerate(labels):
@@ -181,9 +184,12 @@ def _survey(
 
 
 def _period(logs: Floats) -> int:
-    """The period of a run that has stopped drifting, or 0."""
+    """The period of a run that has all but stopped drifting, and is not speeding up; or 0."""
     p = int(periods(np.exp(logs[None, -100:]))[0])
-    if not p or np.abs(logs[-p:] - logs[-p - 100 // p * p :][:p]).max() > _SAME / 20:
+    if not p:
+        return 0
+    early, late = np.abs(logs[p:] - logs[:-p])[-96:].reshape(2, -1).max(axis=1)
+    if late > early + 1e-7 or np.abs(logs[-p:] - logs[-p - 100 // p * p :][:p]).max() > _SAME / 20:
         return 0
     # What is left of a slowly fading alternation is not a longer cycle.
     cycle = logs[-p:]
@@ -219,7 +225,7 @@ def _labels(looks: list[list[Floats]], period: Ints) -> Ints:
 
     label = np.full(len(looks), -1)
     for run in np.flatnonzero(period):
-        cycle = looks[run][-1][-period[run] :]
+        cycle = looks[run][-1][-6 * period[run] :].reshape(6, -1).mean(axis=0)
         label[run] = kind(_Cloud(np.resize(cycle, 4 * cycle.size + 1)), True)
     cycles = len(kinds)
     for may_be_new in (True, False):
@@ -228,8 +234,8 @@ def _labels(looks: list[list[Floats]], period: Ints) -> Ints:
             label[run] = kind(cloud, may_be_new and cloud.matches(_Cloud(looks[run][-2]), 1e-6))
     # Kinds between which runs pass both ways are one attractor. One that is only left is none.
     moves = np.eye(len(kinds) + 1, dtype=bool)
-    for run in range(min(len(looks), 200) if len(kinds) > cycles else 0):
-        path = [kind(_Cloud(look), False) for look in looks[run][:-1]] + [label[run]]
+    for history, end in zip(looks[: 200 if len(kinds) > cycles else 0], label, strict=False):
+        path = [kind(_Cloud(look), False) for look in history[:-1]] + [end]
         path = [k for k in path if k >= 0]
         moves[path[:-1], path[1:]] = True
     moves[:cycles] = False

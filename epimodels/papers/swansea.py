@@ -13,7 +13,7 @@ from epimodels import checks, seasons
 from epimodels.checks import Floats
 from epimodels.model import Ageing, Model
 
-__all__ = ["cohort", "fractional"]
+__all__ = ["cohort", "fitted", "fractional"]
 
 Forcing = Literal["sinusoid", "term"]
 _POPULATION = 1e6
@@ -72,12 +72,52 @@ def cohort(
     return _model(b, forcing, np.ones(cohorts - 1), classes, birth_rate, ageing_date)
 
 
+def fitted(
+    b: float = 0.0,
+    forcing: Forcing = "sinusoid",
+    *,
+    contacts: ArrayLike,
+    susceptibility: ArrayLike = 1.0,
+) -> Model:
+    """The model of figure 7: `cohort`, with a cohort for each row of a contact matrix.
+
+    `contacts` are per person per day, by year of age; a row is the person who has them.
+    `susceptibility` is the chance that a contact with an infective infects, for each age or for
+    all: `em.susceptibility` and `em.scale_to_growth` fit it to an outbreak. As in the report's
+    other models, contact among ages 5 to 10 is forced, and nobody is vaccinated.
+
+    Examples
+    --------
+    >>> model = em.papers.swansea.fitted(contacts=np.full((90, 90), 0.1), susceptibility=0.2)
+    >>> round(model.r0, 1)
+    9.0
+    """
+    matrix = checks.numbers("contacts", contacts, 0)
+    if matrix.ndim != 2 or not 18 <= len(matrix) == matrix.shape[1]:
+        raise ValueError(f"contacts must be square, with 18 ages or more; got {matrix.shape}.")
+    base = cohort(b, forcing, cohorts=len(matrix))
+    chance = checks.per_group("susceptibility", susceptibility, len(matrix))
+    contact = 365 * chance[:, None] * matrix / base.population
+    # Neighbouring ages that mix alike share a class, which makes a banded matrix far quicker.
+    traits = np.column_stack([contact, contact.T, base.mixing_class])
+    is_first = np.append(True, np.diff(traits, axis=0).any(axis=1))
+    contact, at_school = contact[is_first][:, is_first], base.mixing_class[is_first] == 1
+    forced, unforced = np.outer(at_school, at_school), 365 * _CONTACTS_A_DAY[1, 1] / _POPULATION
+    return base.replace(
+        mixing_class=is_first.cumsum() - 1,
+        contact=contact * np.where(forced, base.contact[1, 1] / unforced, 1),
+        seasonal=contact * forced * base.seasonal[1, 1] / unforced,
+    )
+
+
 def _model(
     b: float, forcing: Forcing, spans: Floats, classes: ArrayLike, birth_rate: float, date: float
 ) -> Model:
     last_span = 1 / checks.positive("birth_rate", birth_rate) - spans.sum()
     if last_span <= 0:
-        raise ValueError(f"birth_rate must be under 1/{spans.sum():g}, as only the last group dies.")
+        raise ValueError(
+            f"birth_rate must be under 1/{spans.sum():g}, as only the last group dies."
+        )
     contact, seasonal = 365 * _CONTACTS_A_DAY / _POPULATION, np.zeros((4, 4))
     if checks.one_of("forcing", forcing, ("sinusoid", "term")) == "sinusoid":
         seasonal[1, 1] = checks.number("b", b, 0, 1) * contact[1, 1]
