@@ -70,6 +70,8 @@ def family(b2: float, *, classes: int, season: Season, b1: float | None = None) 
     b1 = checks.number("b1", (8.76e-6 if classes == 4 else 1.5e-5) if b1 is None else b1, 0)
     if checks.instance("season", season, Season).low == season.high:
         raise ValueError("season must vary over the year.")
+    if season.low > 0:  # or the constant part of contact could be negative
+        season = season.centred()
     swing = checks.number("b2", b2, 0) / (season.high - season.low)
     if classes == 1:
         return _one_class(b1 - season.low * swing, swing, season)

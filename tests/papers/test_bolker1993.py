@@ -82,6 +82,12 @@ def test_the_family_follows_equations_8_and_15(classes, contact):
         assert_allclose(found, contact + np.multiply.outer(shape, seasonal), rtol=1e-6)
 
 
+@pytest.mark.parametrize("levels", [[0, 1, 4], [100, 101, 104], [-9, -8, -5]])
+def test_any_season_is_rescaled_to_run_from_0_to_1(levels):
+    model = family(8e-5, classes=1, season=em.seasons.table(levels))
+    assert_allclose(contact_at(model, [0.1, 0.5, 0.9]).ravel(), [1.5e-5, 3.5e-5, 9.5e-5])
+
+
 def test_the_single_vacation_follows_equation_16():
     shut = (182 <= DAYS) & (DAYS <= 268)
     assert_array_equal(em.seasons.vacation()((DAYS - 0.5) / 365), ~shut)
