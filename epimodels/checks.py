@@ -27,7 +27,7 @@ def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf
     if type(value) is float and low <= value <= high and math.isfinite(value):
         return value
     try:
-        if isinstance(value, str | bytes | bool) or getattr(value, "ndim", 0):
+        if isinstance(value, str | bytes | bool) or getattr(value, "shape", ()) != ():
             raise TypeError
         result = float(value)
     except (TypeError, ValueError):

@@ -4,7 +4,7 @@ Time is in years from 1 January, and calendar day d runs from (d - 1)/365 to d/3
 """
 
 import datetime
-from collections.abc import Iterable
+from collections.abc import Iterable, Sized
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
@@ -154,7 +154,7 @@ def school_calendar(
     weekday = (day - _day_number("first_day", first_day)) % 365 % 7
     is_open = weekday < 7 - checks.whole("days_off", days_off, 0, 6)
     for holiday in holidays if np.iterable(holidays) else [holidays]:
-        if isinstance(holiday, str) or np.shape(holiday) != (2,):
+        if isinstance(holiday, str) or not isinstance(holiday, Sized) or len(holiday) != 2:
             raise ValueError(f"holidays must be pairs of a first and a last day; got {holiday!r}.")
         first, last = (_day_number("holidays", end) for end in holiday)
         if (last - first) % 365 > 300:

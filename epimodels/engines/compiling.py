@@ -2,12 +2,14 @@
 
 import sys
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from numba import njit
 from numba.core import event
 
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+# Without numba's runtime (_nrt), passing arrays to helpers costs no reference counting.
+_compile: Any = partial(njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False)
 _kernels: set[Any] = set()
 
 
@@ -17,21 +19,21 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     numba renews its cache only when the kernel's own file changes, so keep its helpers there.
     """
     try:
-        compiled = njit(cache=True, _nrt=False, **_OPTIONS)(function)
+        compiled = _compile(cache=True)(function)
     except RuntimeError:  # no folder can be written, so each process compiles anew
-        compiled = njit(_nrt=False, **_OPTIONS)(function)
+        compiled = _compile()(function)
     _kernels.add(compiled)
     return compiled
 
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a kernel's helper, to be merged into its caller."""
-    return njit(forceinline=True, no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function)
+    return _compile(forceinline=True, no_cpython_wrapper=True)(function)
 
 
 def helper(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a kernel's helper that is too large, or too seldom used, to be worth merging."""
-    return njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function)
+    return _compile(no_cpython_wrapper=True)(function)
 
 
 class _Notice(event.Listener):

@@ -163,7 +163,7 @@ class Batch:
     def _pack(self) -> System:
         models, model = self._models, self._models[0]
         contact = np.array([(m.contact, m.seasonal) for m in models])
-        used = contact.any(axis=0)
+        used: Any = contact.any(axis=0)
         first, last = used.argmax(axis=1), len(model.contact) - used[:, ::-1].argmax(axis=1)
         reach = np.stack([first, last * used.any(axis=1)], axis=-1)
         self._contacts = int(np.diff(reach).sum())

@@ -137,9 +137,8 @@ def simulate(
         raise ValueError('step applies only to method="leap".')
     if not unlimited:
         check_work(method, count * engine.work(model, states[0], duration, **options))
-    if method != "ode":
-        states = whole_people(states)
-    states = np.broadcast_to(states, (count, *states.shape[1:]))
+    people = states if method == "ode" else whole_people(states)
+    states = np.broadcast_to(people, (count, *people.shape[1:]))
     result, last = _replicates(
         partial(engine.run, **options), model, states, begin, stops, seed, executor
     )
