@@ -141,12 +141,12 @@ def _network(model: Model) -> _Network:
     channels = np.concatenate(parts, dtype=_CHANNEL)
     used = np.concatenate([channels["first"], channels["second"]])
     order = np.argsort(used, kind="stable")
-    users = order % channels.size, np.searchsorted(used[order], np.arange(one + 2))
+    users, starts = order % channels.size, np.searchsorted(used[order], np.arange(one + 2))
     contact = distant, mixing.copy(), infectives, harmonics(model)
     slots = np.zeros(4 * _SLOTS * (channels.size + 32), np.uint32)
     draws = np.empty(_BATCH), np.empty(_BATCH, uint64), np.zeros(2)
     count, ceiling = np.ones((2, one + 1), int64)
-    return _Network(channels, count, ceiling, *users, *contact, slots, *draws)
+    return _Network(channels, count, ceiling, users, starts, *contact, slots, *draws)
 
 
 @kernel
