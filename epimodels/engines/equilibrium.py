@@ -83,10 +83,10 @@ def _balance(
     infectives[:] = people.sum()
     rounds = max(1000, 10**8 // (10 * len(people) + contact.size))
     for done in range(rounds + 1):
-        for i in range(len(force)):
-            force[i] = found[i] = 0.0
+        for row in range(len(force)):
+            force[row] = found[row] = 0.0
             for j in range(len(force)):
-                force[i] += contact[i, j] * infectives[j]
+                force[row] += contact[row, j] * infectives[j]
         s = e = i = r = 0.0  # flows from the previous group
         for g in range(len(people)):
             replaced = imports[g] / people[g] if people[g] > 0 else 0.0

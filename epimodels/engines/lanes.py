@@ -73,7 +73,7 @@ class _LanesModel(models.PrimitiveModel):
 
 @typeof_impl.register(LaneArray)
 def _typeof(array: LaneArray, context: Any) -> Any:
-    kind = Lanes(array.dtype[0].shape[0], len(array.dtype) == 2)
+    kind = Lanes(array.dtype[0].shape[0], array.dtype.names != ("value",))
     return types.Array(kind, array.ndim, "C", aligned=False)
 
 

@@ -198,9 +198,8 @@ class Batch:
         model, blocks = self._models[0], len(self._first) - 1
         shapes = (4, blocks, 5), (6, blocks, 3), (blocks, 4), (2, len(model.contact))
         totals, slopes, stage, force = (lanes.zeros(s, self._width, dual) for s in shapes)
-        self._work = Work(
-            totals, slopes, stage, force, self._lanes(np.ones((self._width, 6, blocks)))
-        )
+        flows = self._lanes(np.ones((self._width, 6, blocks)))
+        self._work = Work(totals, slopes, stage, force, flows, np.empty_like(self._system.season))
         self._state = lanes.zeros((model.population.size, 4), self._width, dual)
 
     def _rows(self) -> Any:
@@ -236,8 +235,8 @@ def _with_recovered(people: Any, axis: int) -> Floats:
 def _width(model: Model, runs: int) -> int:
     if runs == 1 or len(model.contact) > 128:
         return 1
-    # A lone group needs several registers in flight to keep the processor busy.
-    return 32 if model.population.size == 1 and runs > 8 else 8
+    # A lone group needs two registers in flight to keep the processor busy.
+    return 16 if model.population.size == 1 and runs > 8 else 8
 
 
 def _blocks(model: Model) -> tuple[int, ...]:
@@ -256,7 +255,7 @@ def _steps_per_year(model: Model) -> int:
     fastest = model.latent_rate + model.recovery_rate + 2 * max(model.death_rate.tolist())
     if fastest > 1e6:
         raise ValueError("latent_rate, recovery_rate and death_rate must sum to under 1e6 a year.")
-    return math.ceil(2 ** (math.ceil(4 * math.log2(max(fastest / 1.3, 64))) / 4))
+    return math.ceil(2 ** (math.ceil(4 * math.log2(max(fastest / 1.35, 64))) / 4))
 
 
 @lru_cache(maxsize=64)

@@ -66,6 +66,7 @@ class Work(NamedTuple):
     stage: Any  # (block, SEI)
     force: Any  # (infectives or force of infection, class)
     flows: Any  # (block, 6): the loss rates of S, E and I, the inflows of S and I, and the noise
+    seasons: Any  # floats (step, stage): the season over each whole step
 
 
 SPREAD, NOW, NEXT, PIECE = range(4)
@@ -79,12 +80,12 @@ def _season(system: System, step: int, time: float) -> float:
 
 
 @inlined
-def _slope(y: Any, force: Any, sigma: Any, flows: Any, b: int) -> Any:
+def _slope(y: Any, force: Any, sigma: Any, flows: Any) -> Any:
     infections = force * y[S]
     return (
-        fma(flows[b, S], y[S], flows[b, 3]) - infections,
-        fma(flows[b, E], y[E], infections),
-        fma(flows[b, I], y[I], fma(sigma, y[E], flows[b, 4])),
+        fma(flows[S], y[S], flows[3]) - infections,
+        fma(flows[E], y[E], infections),
+        fma(flows[I], y[I], fma(sigma, y[E], flows[4])),
     )
 
 
@@ -94,59 +95,87 @@ def _plus(y: Any, weight: float, k: Any) -> Any:
 
 
 @inlined
-def _combine(y: Any, h: float, row: int, k0: Any, k2: Any, k3: Any, k5: Any) -> Any:
-    y = _plus(_plus(y, h * WEIGHTS[row, 0], k0), h * WEIGHTS[row, 2], k2)
-    return _plus(_plus(y, h * WEIGHTS[row, 3], k3), h * WEIGHTS[row, 5], k5)
+def _combine(y: Any, h: float, row: int, k: Any) -> Any:
+    y = _plus(_plus(y, h * WEIGHTS[row, 0], k[0]), h * WEIGHTS[row, 2], k[1])
+    return _plus(_plus(y, h * WEIGHTS[row, 3], k[2]), h * WEIGHTS[row, 5], k[4])
 
 
 @inlined
-def _accept(
-    totals: Any, source: int, target: int, b: int, h: float, k: Any, onsets: Any, slack: Any
-) -> Any:
-    """Finish a block's step. The result is above zero in the lanes that fail the error test."""
-    y = totals[source, b, S], totals[source, b, E], totals[source, b, I]
-    new = _combine(y, h, 6, k[0], k[1], k[2], k[4])
-    last = h * WEIGHTS[7, 4]
-    error = _combine((last * k[3][S], last * k[3][E], last * k[3][I]), h, 7, k[0], k[1], k[2], k[4])
+def _finish(y: Any, h: float, k: Any, slack: Any) -> Any:
+    """From the slopes of stages 0, 2, 3, 4 and 5: the new y, and above zero where it fails."""
+    new, last = _combine(y, h, 6, k), h * WEIGHTS[7, 4]
+    error = _combine((last * k[3][S], last * k[3][E], last * k[3][I]), h, 7, k)
     excess = zero_below(fma(-TOLERANCE, size(new[S]), size(error[S])), 1e-100)
     excess += zero_below(fma(-TOLERANCE, size(new[E]), size(error[E])), slack)
     excess += zero_below(fma(-TOLERANCE, size(new[I]), size(error[I])), slack)
-    totals[target, b, S] = zero_below(new[S], EXTINCT)
-    totals[target, b, E] = zero_below(new[E], EXTINCT)
-    totals[target, b, I] = zero_below(new[I], EXTINCT)
-    totals[target, b, CASES] = fma(h, onsets, totals[source, b, CASES])
-    return excess
+    s, e, i = zero_below(new[S], EXTINCT), zero_below(new[E], EXTINCT), zero_below(new[I], EXTINCT)
+    return (s, e, i), excess
 
 
 @inlined
-def _lone_slope(system: System, work: Work, y: Any, step: int, time: float) -> Any:
-    contact = fma(_season(system, step, time), system.contact[1, 0, 0], system.contact[0, 0, 0])
-    return _slope(y, contact * work.flows[0, 5] * y[I], system.rates[0], work.flows, 0)
+def _seasons(system: System, step: int, t: float, h: float) -> Any:
+    """The season at each stage of a step."""
+    first = _season(system, step, t), _season(system, step, t + h * NODES[1])
+    middle = _season(system, step, t + h * NODES[2]), _season(system, step, t + h * NODES[3])
+    return first + middle + (_season(system, step, t + h), _season(system, step, t + h * NODES[5]))
 
 
 @inlined
-def _step_one_block(
-    system: System, work: Work, source: int, target: int, step: int, t: float, h: float
-) -> Any:
-    """`_step_blocks` written out, so that a lone block stays in registers."""
-    a = WEIGHTS
-    y = work.totals[source, 0, S], work.totals[source, 0, E], work.totals[source, 0, I]
-    k0 = _lone_slope(system, work, y, step, t)
-    k1 = _lone_slope(system, work, _plus(y, h * a[1, 0], k0), step, t + h * NODES[1])
-    y2 = _plus(_plus(y, h * a[2, 0], k0), h * a[2, 1], k1)
-    y3 = _plus(_plus(y, h * a[3, 0], k0), h * a[3, 1], k1)
-    y4 = _plus(_plus(y, h * a[4, 0], k0), h * a[4, 1], k1)
-    y5 = _plus(_plus(y, h * a[5, 0], k0), h * a[5, 1], k1)
-    k2 = _lone_slope(system, work, y2, step, t + h * NODES[2])
-    y3 = _plus(y3, h * a[3, 2], k2)
-    k3 = _lone_slope(system, work, y3, step, t + h * NODES[3])
-    y4 = _plus(_plus(y4, h * a[4, 2], k2), h * a[4, 3], k3)
-    k4 = _lone_slope(system, work, y4, step, t + h)
-    y5 = _plus(_plus(_plus(y5, h * a[5, 2], k2), h * a[5, 3], k3), h * a[5, 4], k4)
-    k5 = _lone_slope(system, work, y5, step, t + h * NODES[5])
+def _try_alone(system: System, flows: Any, y: Any, cases: Any, season: Any, h: float) -> Any:
+    """A step of a lone block, written out so that it stays in registers. Rates are per step."""
+    a, sigma, noise = WEIGHTS, h * system.rates[0], h * flows[0, 5]
+    base, swing = noise * system.contact[0, 0, 0], noise * system.contact[1, 0, 0]
+    rates = h * flows[0, 0], h * flows[0, 1], h * flows[0, 2], h * flows[0, 3], h * flows[0, 4]
+    k0 = _slope(y, fma(season[0], swing, base) * y[I], sigma, rates)
+    y1 = _plus(y, a[1, 0], k0)
+    k1 = _slope(y1, fma(season[1], swing, base) * y1[I], sigma, rates)
+    y2 = _plus(_plus(y, a[2, 0], k0), a[2, 1], k1)
+    k2 = _slope(y2, fma(season[2], swing, base) * y2[I], sigma, rates)
+    y3 = _plus(_plus(_plus(y, a[3, 0], k0), a[3, 1], k1), a[3, 2], k2)
+    k3 = _slope(y3, fma(season[3], swing, base) * y3[I], sigma, rates)
+    y4 = _plus(_plus(_plus(_plus(y, a[4, 0], k0), a[4, 1], k1), a[4, 2], k2), a[4, 3], k3)
+    k4 = _slope(y4, fma(season[4], swing, base) * y4[I], sigma, rates)
+    y5 = _plus(_plus(_plus(y, a[5, 0], k0), a[5, 1], k1), a[5, 2], k2)
+    y5 = _plus(_plus(y5, a[5, 3], k3), a[5, 4], k4)
+    k5 = _slope(y5, fma(season[5], swing, base) * y5[I], sigma, rates)
     exposed = fma(a[6, 5], y5[E], fma(a[6, 3], y3[E], fma(a[6, 2], y2[E], a[6, 0] * y[E])))
-    onsets = system.rates[0] * exposed
-    return _accept(work.totals, source, target, 0, h, (k0, k2, k3, k4, k5), onsets, 1e-100)
+    new, excess = _finish(y, 1.0, (k0, k2, k3, k4, k5), 1e-100)
+    return new, fma(sigma, exposed, cases), excess
+
+
+@inlined
+def _step_alone(
+    system: System, work: Work, step: int, t: float, h: float, failed: Any, pieces: int
+) -> None:
+    """`_step` for a lone block, in the `failed` lanes, starting with so many pieces."""
+    now, new = work.totals[NOW, 0], work.totals[NEXT, 0]
+    while any_above(failed, 0.0) and pieces <= MOST_PIECES:
+        y, cases, excess, length = (now[S], now[E], now[I]), now[CASES], 0.0 * failed, h / pieces
+        for piece in range(pieces):
+            season = _seasons(system, step, t + piece * length, length)
+            y, cases, more = _try_alone(system, work.flows, y, cases, season, length)
+            excess += more
+        for c, kept in ((S, y[S]), (E, y[E]), (I, y[I]), (CASES, cases)):
+            new[c] = where_above(failed, 0.0, kept, new[c])
+        failed, pieces = where_above(failed, 0.0, excess, 0.0), 2 * pieces
+
+
+@helper
+def _coast(system: System, work: Work, step: int, limit: float) -> int:
+    """Take a lone block's whole steps up to the limit, with nothing to do between them."""
+    now, new, edges = work.totals[NOW, 0], work.totals[NEXT, 0], system.edges
+    y, cases = (now[S], now[E], now[I]), now[CASES]
+    while edges[step + 1] < limit:
+        now[S], now[E], now[I], now[CASES] = y[S], y[E], y[I], cases
+        h, season = edges[step + 1] - edges[step], work.seasons[np.uint64(step)]
+        y, cases, excess = _try_alone(system, work.flows, y, cases, season, h)
+        if any_above(excess, 0.0):
+            new[S], new[E], new[I], new[CASES] = y[S], y[E], y[I], cases
+            _step_alone(system, work, step, edges[step], h, excess, 2)
+            y, cases = (new[S], new[E], new[I]), new[CASES]
+        step += 1
+    now[S], now[E], now[I], now[CASES] = y[S], y[E], y[I], cases
+    return step
 
 
 @inlined
@@ -155,10 +184,10 @@ def _stored(slopes: Any, stage: int, b: int) -> Any:
 
 
 @inlined
-def _step_blocks(
+def _try_blocks(
     system: System, work: Work, source: int, target: int, step: int, t: float, h: float
 ) -> Any:
-    totals, slopes, stage, force, flows = work
+    totals, slopes, stage, force, flows, _ = work
     sigma, contact, reach = system.rates[0], system.contact, system.reach
     for s in range(6):
         for j in range(force.shape[1]):
@@ -178,7 +207,7 @@ def _step_blocks(
                     force[1, i] = fma(contact[part, j, i], infectives, force[1, i])
         for b in range(len(stage)):
             y = stage[b, S], stage[b, E], stage[b, I]
-            k = _slope(y, force[1, system.mixing[b]] * flows[b, 5], sigma, flows, b)
+            k = _slope(y, force[1, system.mixing[b]] * flows[b, 5], sigma, flows[b])
             slopes[s, b, S], slopes[s, b, E], slopes[s, b, I] = k
     excess = 0.0 * sigma
     for b in range(len(stage)):
@@ -186,7 +215,9 @@ def _step_blocks(
         k = k0, k2, k3, _stored(slopes, 4, b), _stored(slopes, 5, b)
         # A newborn cohort's infections start from nothing, so they are judged beside its class.
         slack = fma(TOLERANCE / 4, size(force[0, system.mixing[b]]), 1e-100)
-        excess += _accept(totals, source, target, b, h, k, sigma * stage[b, 3], slack)
+        old, new = totals[source, b], totals[target, b]
+        (new[S], new[E], new[I]), failed = _finish((old[S], old[E], old[I]), h, k, slack)
+        new[CASES], excess = fma(h * sigma, stage[b, 3], old[CASES]), excess + failed
     return excess
 
 
@@ -201,10 +232,7 @@ def _step(system: System, work: Work, step: int, t: float, h: float) -> None:
         target = NEXT if pieces == 1 else PIECE
         for piece in range(pieces):
             source, begin = target if piece else NOW, t + piece * (h / pieces)
-            if work.force.shape[1] == totals.shape[1] == 1:
-                excess += _step_one_block(system, work, source, target, step, begin, h / pieces)
-            else:
-                excess += _step_blocks(system, work, source, target, step, begin, h / pieces)
+            excess += _try_blocks(system, work, source, target, step, begin, h / pieces)
         if pieces > 1:
             for b in range(totals.shape[1]):
                 for c in range(5):
@@ -417,6 +445,11 @@ def advance(
         t = edges[step]
     spread_at, counted, sample, draw, draw_ends = t, 0.0, 0, -1, math.inf
     _set_flows(system, work, 0.0)
+    is_alone = work.force.shape[1] == totals.shape[1] == 1
+    coasts = is_alone and not system.has_imports
+    for k in range(len(work.seasons) if coasts else 0):
+        for stage, season in enumerate(_seasons(system, k, edges[k], edges[k + 1] - edges[k])):
+            work.seasons[k, stage] = season
     while True:
         is_over = end - year <= t + INSTANT
         if is_over and sample == len(times):
@@ -427,6 +460,10 @@ def advance(
             for b in range(len(work.flows)):
                 work.flows[b, 5] = noise[draw, b % noise.shape[1]]
         stop = min(draw_ends, end) - year
+        if coasts and t == edges[step]:
+            limit = min(stop, times[sample] - year) if sample < len(times) else stop
+            step = _coast(system, work, step, min(limit, 1.0) - 2 * INSTANT)
+            t = edges[step]
         reaches_edge = stop > edges[step + 1] - INSTANT
         if reaches_edge:
             stop = edges[step + 1]
@@ -435,7 +472,10 @@ def advance(
         h = 0.0 if is_sample and (is_over or h < INSTANT) else h
         if system.has_imports:
             _set_flows(system, work, t + h / 2 - spread_at)
-        _step(system, work, step, t, h)
+        if is_alone:
+            _step_alone(system, work, step, t, h, system.rates[0], 1)
+        else:
+            _step(system, work, step, t, h)
 
         if is_sample:
             elapsed = t + h - spread_at
