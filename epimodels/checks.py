@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 T = TypeVar("T")
+_NOT_NUMBERS = (str, bytes, bool, np.datetime64, np.timedelta64)
 
 
 def _out_of_range(name: str, value: float, low: float, high: float) -> ValueError:
@@ -27,7 +28,7 @@ def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf
     if type(value) is float and low <= value <= high and math.isfinite(value):
         return value
     try:
-        if isinstance(value, str | bytes | bool) or getattr(value, "shape", ()) != ():
+        if isinstance(value, _NOT_NUMBERS) or getattr(value, "shape", ()) != ():
             raise TypeError
         result = float(value)
     except (TypeError, ValueError):
@@ -54,9 +55,11 @@ def whole(name: str, value: Any, low: float = 0, high: float = math.inf) -> int:
 def numbers(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> Floats:
     """A fresh array, of any shape but not empty, of finite numbers from `low` to `high`."""
     try:
-        if value is None or isinstance(value, (str, bytes)):
+        result = np.array(value, order="C")
+        # NumPy would read dates and durations as counts of their own unit.
+        if value is None or isinstance(value, (str, bytes)) or result.dtype.kind in "mMc":
             raise TypeError
-        result = np.array(value, dtype=float, order="C")
+        result = result.astype(float, copy=False)
     except (TypeError, ValueError):
         raise TypeError(f"{name} must be numbers; got {value!r:.60}.") from None
     if result.size == 0:
@@ -92,6 +95,18 @@ def one_of(name: str, value: T, options: Collection[T]) -> T:
     if value not in list(options):
         raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}; got {value!r}.")
     return value
+
+
+def same_order(**arguments: Any) -> None:
+    """Refuse pandas or xarray objects that list the same groups in different orders."""
+    seen: dict[frozenset[str], tuple[str, list[str]]] = {}
+    for name, value in arguments.items():
+        axes = value.indexes.values() if hasattr(value, "indexes") else getattr(value, "axes", ())
+        for labels in [value] if isinstance(value, tuple) else map(list, axes):
+            if all(isinstance(label, str) for label in labels):
+                first, order = seen.setdefault(frozenset(labels), (name, list(labels)))
+                if order != list(labels):
+                    raise ValueError(f"{name} must list groups as {first} does: {order!r:.80}.")
 
 
 def instance(name: str, value: Any, kind: type[T]) -> T:

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from epimodels.checks import Floats
+from epimodels.checks import Floats, number
+
+INSTANT = 1e-9  # times closer than this, in years, are the same
 
 
 def is_dates(value: Any) -> bool:
@@ -36,6 +38,16 @@ def to_years(dates: Any, name: str = "dates") -> Floats:
     year = instants.astype("datetime64[Y]")
     length = (year + 1).astype("datetime64[s]") - year
     return np.asarray(1970 + year.astype(int) + (instants - year) / length)
+
+
+def to_time(name: str, value: Any) -> float:
+    """One time, given in years or as a date. Far from 0 the clock would lose its precision."""
+    return number(name, to_years(value, name) if is_dates(value) else value, -1e8, 1e8)
+
+
+def date_coordinate(times: Floats) -> dict[str, Any]:
+    """A result's `date`. It is saved as floats: 68 years of seconds overflow netCDF 3."""
+    return {"date": ("time", to_dates(times), {}, {"dtype": "float64"})}
 
 
 def to_dates(years: Any) -> NDArray[np.datetime64]:

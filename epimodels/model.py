@@ -59,7 +59,7 @@ class Ageing:
         share = checks.vector("share", self.share, 0, 1).tolist()
         vars(self).update(
             share=tuple(share) if np.ndim(self.share) else share[0],
-            per_year=checks.whole("per_year", self.per_year, 1),
+            per_year=checks.whole("per_year", self.per_year, 1, 1e5),
             date=checks.number("date", self.date, 0, 1) % 1,
         )
 
@@ -179,6 +179,12 @@ class Model:
         labels = None if names is None else tuple(map(str, np.ravel(names)))
         if labels is not None and not len(labels) == len(set(labels)) == groups:
             raise ValueError(f"names needs a different label for each of {groups} groups.")
+        if groups > 1:
+            matrices: dict[str, Any] = {"contact": contact, "seasonal": seasonal}
+            flows = {"births": births, "death_rate": death_rate, "imports": imports}
+            checks.same_order(
+                names=labels, population=population, vaccination=vaccination, **matrices, **flows
+            )
         vars(self).update(
             population=_frozen(people),
             contact=base,
@@ -286,7 +292,9 @@ def yearly(name: str, value: Any, groups: int, high: float = np.inf) -> Floats |
         value = value.transpose("year", ...).to_pandas()
     if hasattr(value, "iloc"):
         index = value.index
-        labelled_by_year = hasattr(index, "year") or (index.dtype.kind in "if" and index[0] > 1000)
+        labelled_by_year = hasattr(index, "year") or (
+            index.dtype.kind in "if" and index.min() > 1000
+        )
         if labelled_by_year or value.shape != (groups,):
             years = getattr(index, "year", index)
             if years.has_duplicates:

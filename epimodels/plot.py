@@ -40,9 +40,9 @@ def series(run: xr.Dataset, ax: Axes | None = None, *, variable: str = "I", **st
     'Infectives (people)'
     """
     label = f"{_LABELS[variable]} (people)" if variable in _LABELS else "Cases per sample"
-    total, is_dated = _total(run, variable), "date" in run.coords
-    ax = _axes(ax, xlabel="Date" if is_dated else "Time (years)", ylabel=label)
-    ax.plot(run["date" if is_dated else "time"], total, **style)
+    total, time = _total(run, variable), run.get("date", run["time"])
+    ax = _axes(ax, xlabel="Date" if time.dtype.kind == "M" else "Time (years)", ylabel=label)
+    ax.plot(time, total, **style)
     return ax
 
 
@@ -105,4 +105,4 @@ def _variable(name: str, result: xr.Dataset, variable: str, dimension: str) -> x
 
 def _total(run: xr.Dataset, variable: str) -> xr.DataArray:
     values = _variable("run", run, variable, "time")
-    return (values.sum("group") if "group" in values.dims else values).transpose("time", ...)
+    return values.sum({"group"} & set(values.dims), skipna=False).transpose("time", ...)

@@ -4,7 +4,8 @@ Time is in years from 1 January, and calendar day d runs from (d - 1)/365 to d/3
 """
 
 import datetime
-from collections.abc import Iterable, Sized
+import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
@@ -14,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from epimodels import checks
 from epimodels.checks import Floats
+from epimodels.dates import INSTANT, is_dates, to_years
 
 __all__ = ["Season", "kot", "school_calendar", "sinusoid", "table", "vacation"]
 
@@ -25,8 +27,8 @@ _ENGLISH_HOLIDAYS = ((356, 6), (100, 115), (200, 251), (300, 307))
 class Season:
     """A function of time with a period of one year. Make one with the functions of this module.
 
-    Call it with times in years. `mean`, `low` and `high` describe it, and `jumps` gives the
-    times of year at which it changes abruptly.
+    Call it with times in years, or dates. `mean`, `low` and `high` describe it, and `jumps` gives
+    the times of year at which it changes abruptly.
 
     Examples
     --------
@@ -40,9 +42,9 @@ class Season:
     _harmonics: tuple[complex, ...] = ()  # the kth adds Re(c exp(2πikt))
 
     def __call__(self, time: ArrayLike) -> Floats:
-        phase = np.asarray(time, dtype=float) % 1
+        phase = (to_years(time, "time") if is_dates(time) else np.asarray(time, dtype=float)) % 1
         parts = len(self._levels)
-        level = np.take(self._levels, (phase * parts + 1e-9).astype(int) % parts)
+        level = np.take(self._levels, (phase * parts + INSTANT).astype(int) % parts)
         wave = np.polynomial.polynomial.polyval(np.exp(2j * np.pi * phase), (0, *self._harmonics))
         return level + wave.real
 
@@ -78,6 +80,12 @@ class Season:
         # Every smooth season here peaks with its first harmonic, and is lowest half a year on.
         peak = -np.angle(self._harmonics[0]) / (2 * np.pi) if self._harmonics else 0.0
         return np.append(self.jumps, [peak, peak + 0.5])
+
+
+def terms(season: Season | None) -> tuple[Floats, np.ndarray]:
+    """A season as the sum of its levels and its harmonics, for the engines."""
+    season = season or Season("none")
+    return np.array(season._levels), np.array(season._harmonics, dtype=complex)
 
 
 def sinusoid(peak: float = 0.0) -> Season:
@@ -153,8 +161,9 @@ def school_calendar(
     day = np.arange(1, 366)
     weekday = (day - _day_number("first_day", first_day)) % 365 % 7
     is_open = weekday < 7 - checks.whole("days_off", days_off, 0, 6)
-    for holiday in holidays if np.iterable(holidays) else [holidays]:
-        if isinstance(holiday, str) or not isinstance(holiday, Sized) or len(holiday) != 2:
+    pairs: Any = np.asarray(holidays) if hasattr(holidays, "iloc") else holidays
+    for holiday in pairs if np.iterable(pairs) else [pairs]:
+        if isinstance(holiday, str) or not hasattr(holiday, "__len__") or len(holiday) != 2:
             raise ValueError(f"holidays must be pairs of a first and a last day; got {holiday!r}.")
         first, last = (_day_number("holidays", end) for end in holiday)
         if (last - first) % 365 > 300:
@@ -182,7 +191,7 @@ def _day_number(name: str, day: Any) -> int:
         day = day.astype("datetime64[D]").item()
     if isinstance(day, str):
         day = _parse_day(name, day.strip())
-    if not isinstance(day, datetime.date):
+    if not isinstance(day, datetime.date) or day != day:  # pandas' NaT is a date too
         return checks.whole(name, day, 1, 365)
     in_month = min(day.day, 28) if day.month == 2 else day.day
     return datetime.date(2001, day.month, in_month).timetuple().tm_yday
@@ -192,7 +201,7 @@ def _parse_day(name: str, text: str) -> datetime.date:
     for form in ("%Y-%m-%d", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y"):
         for dated in (text, f"{text} 2000"):
             try:
-                return datetime.datetime.strptime(dated.replace(",", ""), form)
+                return datetime.datetime.strptime(re.sub(r",|(?<=[Ss]ep)t\b", "", dated), form)
             except ValueError:
                 continue
     raise ValueError(f"{name} needs days such as 355, '21 Dec' or '2024-12-21'; got {text!r}.")

@@ -1,5 +1,6 @@
 """Bifurcation diagrams: where a model settles, along a parameter."""
 
+import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from typing import Any
@@ -8,12 +9,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-import epimodels
 from epimodels import checks
 from epimodels.checks import Floats, Ints
+from epimodels.dates import INSTANT
 from epimodels.engines import ode
 from epimodels.engines.parallel import Tick, run_jobs
-from epimodels.engines.simulate import check_memory, check_work, chosen_seed
+from epimodels.engines.simulate import check_memory, check_work, chosen_seed, provenance
 from epimodels.engines.start import COMPARTMENTS, Start, starting_states
 from epimodels.model import Model
 
@@ -24,7 +25,7 @@ def bifurcation(
     build: Callable[[Any], Model],
     values: ArrayLike,
     *,
-    burn_in: int,
+    burn_in: float,
     years: int,
     phase: ArrayLike = 0.0,
     follow: bool = False,
@@ -42,7 +43,7 @@ def bifurcation(
     build
         Makes a model from one value. It runs in this process, so a lambda will do.
     burn_in, years
-        Whole years to discard, and then to record.
+        Years to discard, and then whole years to record.
     phase
         When to record, in years from 1 January. A list adds a `phase` dimension to `I`, and the
         period is then that of its first entry.
@@ -70,39 +71,41 @@ def bifurcation(
     """
     checks.vector("values", values)
     values = np.atleast_1d(values)
-    burn_in, years = checks.whole("burn_in", burn_in), checks.whole("years", years, 1)
+    burn_in, years = checks.number("burn_in", burn_in, 0), checks.whole("years", years, 1)
     phases, seed = checks.vector("phase", phase, 0, 1), chosen_seed(seed)
-    if not unlimited:
-        check_memory(8.0 * values.size * years * phases.size, "fewer values or years")
-    models = built(build, values)
-    if not unlimited:
-        check_work("ode", values.size * ode.work(models[0], models[0].population, burn_in + years))
+    check_memory(8.0 * values.size * years * phases.size, "fewer values or years", unlimited)
+    models = built(build, values, 0 if unlimited else burn_in + years)
     states, begin = starting_states(models[:1] if follow else models, start, start_time)
     if len(states) not in (1, 1 if follow else values.size):
         raise ValueError(f"start holds {len(states)} states; give one, or one for each value.")
     infectives, last, exponents = settle(
         models, states, begin, burn_in, years, phases, lyapunov, seed, executor, follow
     )
+    end = begin + math.ceil(burn_in) + years
     sweep = xr.Dataset(
         {
             "I": (("value", "year", "phase"), infectives, {"units": "people"}),
             "period": ("value", periods(infectives[..., 0]), {"units": "year"}),
-            "state": (("value", "compartment", "group"), last, {"time": begin + burn_in + years}),
+            "state": (("value", "compartment", "group"), last, {"time": end}),
         },
         {"value": values, "year": np.arange(years) + 1, "phase": phases}
         | {"compartment": list(COMPARTMENTS)},
-        {"method": "ode", "seed": seed, "version": epimodels.__version__},
+        provenance(seed, method="ode"),
     )
     if lyapunov:
         sweep["lyapunov"] = ("value", exponents, {"units": "1/year"})
     return sweep if np.ndim(phase) else sweep.isel(phase=0)
 
 
-def built(build: Callable[[Any], Model], values: Any) -> list[Model]:
-    """The model for each value. All must have the same number of groups."""
+def built(build: Callable[[Any], Model], values: Any, years: float = 0) -> list[Model]:
+    """The model for each value, unless so many `years` of them are too much work."""
     if not callable(build):
         raise TypeError(f"build must be a function from a value to a Model; got {build!r:.60}.")
-    models = [checks.instance("What build returns", build(v), Model) for v in values.tolist()]
+    models = []
+    for k, value in enumerate(values.tolist()):
+        models.append(model := checks.instance("What build returns", build(value), Model))
+        if years and k in (0, len(values) - 1):
+            check_work("ode", len(values) * ode.work(model, model.population, years), False)
     if len({model.population.size for model in models}) > 1:
         raise ValueError("build must give the same number of groups for every value.")
     return models
@@ -122,7 +125,7 @@ def settle(
     models: Sequence[Model],
     states: Floats,
     begin: float,
-    burn_in: int,
+    burn_in: float,
     years: int,
     phases: Floats,
     lyapunov: bool = False,
@@ -134,7 +137,7 @@ def settle(
     count = len(models)
     states = np.broadcast_to(states, (count, *states.shape[1:]))
     # Each phase first falls after the burn-in, and at most a year after it.
-    offsets = (phases - begin - 1e-9) % 1 + 1e-9
+    offsets = (phases - begin - burn_in % 1 - INSTANT) % 1 + INSTANT
     parts = [list(range(count))] if follow else ode.batches(models)
     options = begin, burn_in, years, offsets, lyapunov, seed
     jobs = [([models[k] for k in part], states[part], *options) for part in parts]
@@ -164,7 +167,7 @@ def _together(
     models: Sequence[Model],
     states: Floats,
     begin: float,
-    burn_in: int,
+    burn_in: float,
     years: int,
     offsets: Floats,
     lyapunov: bool,
@@ -188,6 +191,8 @@ def _together(
             exponents += weight * growth_of_tangents(batch)
     else:
         batch.advance(begin + burn_in + years, times.ravel(), infectives.reshape(len(models), -1))
+    if burn_in % 1:  # end at the time of year of the start, where a following value begins
+        batch.advance(begin + math.ceil(burn_in) + years)
     return infectives[..., np.argsort(order)], batch.states, exponents
 
 

@@ -8,14 +8,13 @@ import numpy as np
 import xarray as xr
 from scipy import optimize, special, stats
 
-import epimodels
 from epimodels import checks
 from epimodels.analysis.series import Series, evenly_spaced
 from epimodels.checks import Floats
-from epimodels.dates import to_dates
+from epimodels.dates import INSTANT, date_coordinate
 from epimodels.engines import ode
-from epimodels.engines.simulate import check_work, chosen_seed
-from epimodels.engines.start import COMPARTMENTS, Start, starting_states
+from epimodels.engines.simulate import check_work, chosen_seed, provenance
+from epimodels.engines.start import COMPARTMENTS, Start, one_start, starting_states
 from epimodels.model import Model, in_year
 
 _OWN = ("susceptibles", "infectives", "reporting_rate", "overdispersion")
@@ -89,9 +88,8 @@ def fit(
         raise ValueError("cycle chooses among the years of an attractor, so it needs a burn_in.")
     starts, seed = checks.whole("starts", starts, 1, 10_000), chosen_seed(seed)
     match = _Match(build, cases, {} if bounds is None else bounds, method, burn_in, cycle, start)
-    if not unlimited:
-        years = burn_in + cycle * np.ptp(match.stops)
-        check_work("ode", 100 * starts * ode.work(match.model, match.model.population, years))
+    work = ode.work(match.model, match.model.population, burn_in + cycle * np.ptp(match.stops))
+    check_work("ode", 100 * starts * work, unlimited)
     points = match.promising(starts, seed)
     ends = sorted(map(match.refine, points), key=match.loss)
     expected, susceptibles, state = (rows[0] for rows in match.run(ends[0][None]))
@@ -114,7 +112,7 @@ def fit(
         },
         {"parameter": match.names, "time": match.stops[1:], "compartment": list(COMPARTMENTS)}
         | dates_of(cases, match.stops[1:]),
-        {"method": method, "seed": seed, "version": epimodels.__version__},
+        provenance(seed, method=method),
     )
 
 
@@ -190,7 +188,7 @@ class _Match:
         models, first = [self.built(v) for v in values], self.stops[0]
         begin = first - self.burn_in
         if isinstance(self.start, xr.Dataset):  # it keeps its time of year
-            begin -= (begin - starting_states(models[:1], self.start)[1] + 1e-9) % 1 - 1e-9
+            begin -= (begin - one_start(models[0], self.start)[1] + INSTANT) % 1 - INSTANT
         if self.fits_start:
             states = np.array([self.first_state(*pair) for pair in zip(models, values)])
         else:
@@ -200,7 +198,7 @@ class _Match:
         for part in ode.batches(models):
             members, now, time = [models[k] for k in part], states[part], begin
             for year in range(self.cycle):
-                if time < first - 1e-9:  # the burn-in, and then a year more for each later year
+                if time < first - INSTANT:  # the burn-in, and then a year more for each later year
                     batch = ode.Batch(members, now, time)
                     batch.advance(first)
                     now = batch.states
@@ -334,4 +332,4 @@ def one_series(cases: Series) -> tuple[xr.DataArray, float]:
 def dates_of(cases: Any, times: Floats) -> dict[str, Any]:
     """A `date` coordinate for the times, if the series came with dates."""
     labels = cases.coords.get("date", cases.time) if type(cases) is xr.DataArray else cases.index
-    return {} if labels.dtype.kind in "iuf" else {"date": ("time", to_dates(times))}
+    return {} if labels.dtype.kind in "iuf" else date_coordinate(times)

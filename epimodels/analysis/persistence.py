@@ -76,7 +76,7 @@ def patch_correlation(
         first time. A shorter stretch left at the end is dropped.
     against : {"each", "rest"}
         "each" gives the mean over all pairs; "rest" gives, for each patch, its r with the sum of
-        the others.
+        the others, over the times that every patch has.
 
     Examples
     --------

@@ -8,7 +8,7 @@ import xarray as xr
 from epimodels import checks
 from epimodels.analysis.fitting import dates_of, one_series
 from epimodels.analysis.series import Series
-from epimodels.engines.simulate import chosen_seed
+from epimodels.engines.simulate import chosen_seed, provenance
 from epimodels.model import yearly
 
 
@@ -39,7 +39,7 @@ def simulate_reports(
     random = np.random.default_rng(seed)
     if spread > 1e-12:
         means = means * random.gamma(1 / spread, spread, means.shape)
-    attrs = {"units": "reports", "seed": seed}
+    attrs = provenance(seed, units="reports")
     counts = np.where(cases.isnull(), np.nan, random.poisson(means))
     return xr.DataArray(counts, cases.coords, cases.dims, "reports", attrs)
 

@@ -14,7 +14,9 @@ Series: TypeAlias = xr.DataArray | pd.Series | pd.DataFrame
 def on_years(series: Series, name: str = "series") -> xr.DataArray:
     """The series as floats, in order of time. The columns of a DataFrame become `group`."""
     if isinstance(series, pd.Series | pd.DataFrame):
-        if isinstance(series.index, pd.RangeIndex) and series.index.start == 0:
+        index = series.index  # filtering a table leaves row numbers that do not start at 0
+        is_count = index.dtype.kind in "iu" and str(index.name).lower() not in ("time", "year")
+        if is_count and not 1000 <= index.min() <= index.max() < 3000:
             raise ValueError(f"{name} needs an index of dates or of years; it has row numbers.")
         axes = zip(("time", "group"), series.axes)
         labels = [(dim, axis.rename(dim)) for dim, axis in axes]

@@ -9,16 +9,17 @@ import xarray as xr
 from epimodels import checks
 from epimodels.analysis.bifurcation import any_direction, growth_of_tangents, periods, settle
 from epimodels.checks import Floats
-from epimodels.engines.ode import Batch
+from epimodels.engines.ode import Batch, work
 from epimodels.engines.orbits import MOST_GROUPS, fixed_point, jacobian
-from epimodels.engines.start import COMPARTMENTS, Start, starting_states
+from epimodels.engines.simulate import check_work
+from epimodels.engines.start import COMPARTMENTS, Start, one_start
 from epimodels.model import Model, change_years
 
 _JANUARY = np.zeros(1)
 
 
 def lyapunov(
-    model: Model, *, start: Start = None, burn_in: int = 1000, years: int = 1000, seed: int = 0
+    model: Model, *, start: Start = None, burn_in: float = 1000, years: int = 1000, seed: int = 0
 ) -> float:
     """The dominant Lyapunov exponent, per year.
 
@@ -35,7 +36,8 @@ def lyapunov(
     -0.13
     """
     state, time = one_start(model, start)
-    burn_in, years = checks.whole("burn_in", burn_in), checks.whole("years", years, 1)
+    burn_in, years = checks.number("burn_in", burn_in, 0), checks.whole("years", years, 1, 1e7)
+    check_years(model, burn_in + years)
     seed = checks.whole("seed", seed)
     return float(settle([model], state, time, burn_in, years, _JANUARY, True, seed)[2][0])
 
@@ -45,7 +47,7 @@ def local_lyapunov(
     years: float,
     *,
     start: Start = None,
-    burn_in: int = 500,
+    burn_in: float = 500,
     every: float = 1 / 52,
     seed: int = 0,
 ) -> xr.DataArray:
@@ -62,13 +64,14 @@ def local_lyapunov(
     True
     """
     state, time = one_start(model, start)
-    years, burn_in = checks.positive("years", years), checks.whole("burn_in", burn_in)
+    years, burn_in = checks.positive("years", years), checks.number("burn_in", burn_in, 0, 1e7)
+    check_years(model, burn_in + years)
     every = checks.number("every", every, years / 1e7, years)
     seeds = [np.random.SeedSequence(checks.whole("seed", seed), spawn_key=(0,))]
     batch = Batch([model], state, time, seeds)
     batch.tangents = any_direction(state)
     times = time + burn_in + every * np.arange(int(years / every + 1e-6) + 1)
-    for year in range(burn_in):
+    for year in range(int(burn_in)):
         batch.advance(time + year + 1)
         growth_of_tangents(batch)
     logs, rescaled = [], 0.0
@@ -117,7 +120,9 @@ def periodic_orbit(model: Model, period: int | None = None, *, start: Start = No
     multipliers, transient = np.full(state[0, :3].size, np.nan), np.nan
     if orbit is not None:
         scale = np.where(orbit[:3] > 0, orbit[:3], 1.0)
-        multipliers, vectors = np.linalg.eig(jacobian(model, orbit, time, period, scale))
+        slopes = jacobian(model, orbit, time, period, scale)
+        slopes[np.tile(orbit.sum(axis=0) == 0, 3)] = 0  # an empty group has nobody to disturb
+        multipliers, vectors = np.linalg.eig(slopes)
         order = np.argsort(-np.abs(multipliers), kind="stable")
         multipliers, vectors = multipliers[order], vectors.T[order].reshape(-1, *scale.shape)
         # Among ages, the slowest disturbance may be a drift in old susceptibles, with no cycle.
@@ -149,12 +154,9 @@ def check_repeats(model: Model) -> None:
         raise ValueError("model has noise or a table by year, so no year repeats the last.")
 
 
-def one_start(model: Model, start: Start) -> tuple[Floats, float]:
-    """A lone state, (1, SEIR, group), and its time."""
-    states, time = starting_states([checks.instance("model", model, Model)], start)
-    if len(states) > 1:
-        raise ValueError(f"start holds {len(states)} states: select one of them.")
-    return states, time
+def check_years(model: Model, years: float, runs: int = 1) -> None:
+    """Refuse deterministic runs that would take hours."""
+    check_work("ode", runs * work(model, model.population, years))
 
 
 def _search(model: Model, guess: Floats, time: float, period: int) -> tuple[Floats | None, str]:

@@ -3,18 +3,21 @@
 The definitions are those of Rohani, Keeling and Grenfell (2002), on totals over the groups.
 """
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from epimodels import checks
-from epimodels.analysis.stability import check_repeats, one_start
+from epimodels.analysis.stability import check_repeats, check_years
 from epimodels.checks import Floats
+from epimodels.dates import is_dates, to_dates, to_time
 from epimodels.engines.equilibrium import default_state
 from epimodels.engines.ode import Batch, batches
-from epimodels.engines.simulate import check_memory, chosen_seed, simulate
-from epimodels.engines.start import COMPARTMENTS, Start
-from epimodels.model import Model
+from epimodels.engines.simulate import check_memory, chosen_seed, provenance, simulate
+from epimodels.engines.start import COMPARTMENTS, Start, one_start
+from epimodels.model import Model, reported_groups
 
 _SAMPLES = 4 * 365  # a year, in the search for crossings; the jumps of a calendar fall on them
 
@@ -23,13 +26,13 @@ def perturb(
     model: Model,
     years: float,
     *,
-    at: float,
+    at: Any,
     remove: float,
     start: Start = None,
     every: float = 1 / 52,
     seed: int | None = None,
 ) -> xr.Dataset:
-    """Solve to time `at`, move the share `remove` of E and I to R, and go on for `years` more.
+    """Solve to the time or date `at`, move the share `remove` of E and I to R, and go on `years`.
 
     The result is like that of `simulate`, from `at` on, with a leading `path`: "undisturbed" and
     "perturbed". `start`, `every` and `seed` are as there. Both paths meet the same noise.
@@ -41,8 +44,14 @@ def perturb(
     0.5
     """
     state, time = one_start(model, start)
-    at, remove = checks.number("at", at, time), checks.number("remove", remove, 0, 1)
-    seed = chosen_seed(seed)
+    dated = is_dates(at) or "date" in getattr(start, "coords", ())
+    at, remove = checks.number("at", to_time("at", at), time), checks.number("remove", remove, 0, 1)
+    years, seed = checks.positive("years", years), chosen_seed(seed)
+    samples = years / checks.positive("every", every)
+    check_memory(
+        160.0 * samples * (reported_groups(model)[-1] + 1), "fewer years, or a longer every"
+    )
+    check_years(model, at - time + 2 * years)
     if at > time:
         state = one_start(model, simulate(model, times=[at], start=start, seed=seed))[0]
     runs = []
@@ -50,10 +59,11 @@ def perturb(
         people = state[0] * [[1], [1 - share], [1 - share], [1]]
         people[3] += share * state[0, 1:3].sum(axis=0)
         moved = xr.Dataset({"state": (("compartment", "group"), people, {"time": at})})
+        moved.coords.update({"date": to_dates(at)} if dated else {})
         # The same seed again would replay the noise that led up to `at`.
         runs.append(simulate(model, years, every=every, start=moved, seed=seed + 1))
     paths = xr.concat(runs, "path").assign_coords(path=["undisturbed", "perturbed"])
-    return paths.assign_attrs(seed=seed)
+    return paths.assign_attrs(provenance(seed))
 
 
 def return_time(
@@ -62,7 +72,7 @@ def return_time(
     *,
     centre: Start = None,
     start: Start = None,
-    burn_in: int = 1000,
+    burn_in: float = 1000,
     max_years: int = 50,
 ) -> xr.Dataset:
     """The years that one epidemic cycle takes after extra infectives join an epidemic.
@@ -87,7 +97,9 @@ def return_time(
     state, time = one_start(model, start)
     check_repeats(model)
     extra = checks.vector("displacements", displacements, 0)
-    burn_in, max_years = checks.whole("burn_in", burn_in), checks.whole("max_years", max_years, 1)
+    burn_in = checks.number("burn_in", burn_in, 0)
+    max_years = checks.whole("max_years", max_years, 1)
+    check_years(model, burn_in + extra.size * max_years)
     try:
         middle = one_start(model, centre)[0][0].sum(axis=1)
     except ValueError as error:
@@ -155,6 +167,7 @@ def invasion_orbit(
     years, arrivals = checks.whole("years", years, 1), checks.whole("arrivals", arrivals, 1)
     share = checks.number("share", checks.positive("share", share), 0, 1)
     check_memory(40.0 * arrivals * (years + model.population.size), "fewer years or arrivals")
+    check_years(model, years + 50, arrivals)  # setting up an arrival costs about 50 years
     state, time = one_start(model.replace(contact=0 * model.contact, seasonal=None), start)
     first = time + 1 + (checks.number("phase", phase, 0, 1) - time) % 1
     times = first + np.arange(years, dtype=np.float64)

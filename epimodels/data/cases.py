@@ -60,8 +60,8 @@ def _table(rows: tables.Rows) -> tuple[list[str], pd.DataFrame]:
 
 def _find(keyword: str, name: Any, header: list[str]) -> int:
     found = [i for i, heading in enumerate(header) if _plain(heading) == _plain(name)]
-    if not found and isinstance(name, int) and 1 <= name <= len(header):
-        return name - 1
+    if not found and isinstance(name, int | np.integer) and 1 <= name <= len(header):
+        return int(name) - 1
     if len(found) != 1:
         raise ValueError(f"{keyword} must name or number one of {header[:20]}; got {name!r}.")
     return found[0]
@@ -115,6 +115,11 @@ def _bare(cell: str) -> str:
         return cell
     cell = re.sub(r"^(1\D[6-9]|2\D0)(?=\d\d\b)", lambda m: m[1][::2], cell).replace(",", ".")
     return f"{float(cell):.10g}" if re.fullmatch(r"\d+\.0+|[\d.]+[eE].*", cell) else cell
+
+
+def _mark(cell: Any) -> str:
+    """A mark of a missing count, in one form for 999, 999.0 and 999,00."""
+    return re.sub(r"(?<=\d)[.,]00?$", "", tidy(str(cell)).lower())
 
 
 def _date_cells(table: pd.DataFrame, parts: dict[str, int], counts: pd.Series) -> pd.Series:
@@ -239,8 +244,8 @@ def read_cases(
     texts = _date_cells(table, parts, table[at])
     cells = table.loc[texts.index, at]
 
-    marks = {tidy(mark).lower() for mark in np.array(missing, object).flat}
-    present = [(n, c) for n, c in cells.items() if not (MISSING.fullmatch(c) or c.lower() in marks)]
+    marks = {_mark(mark) for mark in np.array(missing, object).flat}
+    present = [(n, c) for n, c in cells.items() if not (MISSING.fullmatch(c) or _mark(c) in marks)]
     if not present:
         raise ValueError(f"Column {header[at]!r} holds no dated count. Pass column= or date=.")
     for line, cell in present:

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from epimodels.checks import Floats, Ints
+from epimodels.dates import INSTANT as INSTANT
 from epimodels.engines.noise import NoiseStream
 from epimodels.model import Model, ageing_shares, change_years, in_year, reported_groups
-
-INSTANT = 1e-9  # times closer than this, in years, are the same
+from epimodels.seasons import terms
 
 
 class Stretch(NamedTuple):
@@ -126,7 +126,7 @@ class _Timetable:
 
     def _block(self, index: int) -> tuple[Floats, Floats, list[tuple[int, int, bool, int, int]]]:
         start, end = self.start + index * self.span, self.start + (index + 1) * self.span
-        ageing, noise, season = self.model.ageing, self.model.noise, self.model.season
+        ageing, noise = self.model.ageing, self.model.noise
 
         def multiples(every: float, offset: float) -> Floats:
             first, last = (math.floor((t + INSTANT - offset) / every) for t in (start, end))
@@ -139,7 +139,7 @@ class _Timetable:
         cuts = np.sort(np.concatenate([birthdays, changes, jumps, draws]))
         cuts = cuts[(cuts > start + INSTANT) & (cuts < end - INSTANT)]
         edges = np.concatenate([[start], cuts[np.diff(cuts, prepend=start) > INSTANT], [end]])
-        levels = np.array(season._levels if season else [0.0])
+        levels = terms(self.model.season)[0]
         middle = (edges[:-1] + edges[1:]) / 2 % 1
         level = levels.take((middle * levels.size).astype(np.int64), mode="clip")
 
@@ -155,7 +155,7 @@ class _Timetable:
 
 def harmonics(model: Model) -> np.ndarray:
     """The smooth part of the season: the kth of these, c, adds Re(c exp(2πikt))."""
-    return np.array(model.season._harmonics if model.season else (), dtype=complex)
+    return terms(model.season)[1]
 
 
 def links(model: Model, *, factor: bool = True) -> tuple[Floats, Ints, Ints, Floats]:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from epimodels.checks import Floats
+from epimodels.dates import INSTANT
 from epimodels.model import Model
 
 
@@ -32,4 +33,4 @@ class NoiseStream:
         return first, self._drawn
 
     def _index(self, time: float) -> int:
-        return math.floor((time + 1e-9) / self._noise.every)
+        return math.floor((time + INSTANT) / self._noise.every)

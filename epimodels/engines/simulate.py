@@ -21,13 +21,12 @@ import xarray as xr
 import epimodels
 from epimodels import checks
 from epimodels.checks import Floats
-from epimodels.dates import is_dates, to_dates, to_years
+from epimodels.dates import INSTANT, date_coordinate, is_dates, to_years
 from epimodels.engines.parallel import run_jobs, threads
 from epimodels.engines.start import COMPARTMENTS, Start, starting_states, whole_people
-from epimodels.model import Model, reported_groups
+from epimodels.model import Model, in_year, reported_groups
 
-MAX_EVENTS = 1e11
-MAX_STEPS = 1e11
+MAX_WORK = 1e11  # events or steps
 
 
 def simulate(
@@ -90,7 +89,7 @@ def simulate(
     """
     checks.instance("model", model, Model)
     checks.one_of("method", method, ("ode", "exact", "leap"))
-    burn_in = checks.number("burn_in", burn_in, 0)
+    burn_in, every = checks.number("burn_in", burn_in, 0), checks.positive("every", every)
     seed = chosen_seed(seed)
     if replicates is None and isinstance(start, xr.Dataset):
         replicates = start.sizes.get("replicate")
@@ -101,12 +100,12 @@ def simulate(
     if (years is None) == (times is None):
         raise TypeError("Give either years or times.")
     if times is None:
-        years, every = checks.positive("years", years), checks.positive("every", every)
-        if every > years * (1 + 1e-9):
+        intervals = min(checks.positive("years", years) / every, 1e30)
+        # The slack covers an `every` that is 1/52 only to single precision.
+        if not (samples := math.floor(intervals + min(1e-6 + 1e-7 * intervals, 0.01))):
             raise ValueError(
                 f"every ({every:g}) is longer than years ({years:g}): no sample falls."
             )
-        samples = math.floor(min(years / every, 1e30) + 1e-6)
     else:
         if is_dates(times):
             times = np.atleast_1d(to_years(times, "times"))
@@ -115,28 +114,34 @@ def simulate(
                 start_time -= burn_in
         times = checks.vector("times", times)
         samples = times.size
-    if not unlimited:
-        check_memory(
-            40.0 * count * samples * columns, "fewer years or replicates, or a longer every"
-        )
-
-    states, begin = starting_states([model], start, start_time)
-    if len(states) not in (1, count):
-        raise ValueError(f"start holds {len(states)} replicates, but replicates is {count}.")
-    if times is None:
-        times = begin + burn_in + every * np.arange(1, samples + 1)
-    elif times[0] < begin + burn_in - 1e-9 or (np.diff(times) <= 0).any():
-        raise ValueError(f"times must rise, from the end of the burn-in ({begin + burn_in:g}) on.")
-    # The engines' first sample closes the burn-in, and is dropped with its cases.
-    stops = np.append(min(begin + burn_in, times[0]), times)
-    duration = float(times[-1] - begin)
+    advice = "fewer years or replicates, or a longer every"
+    check_memory(40.0 * count * samples * columns, advice, unlimited)
 
     engine = importlib.import_module(f"epimodels.engines.{method}")
     options = {} if step is None else {"step": checks.positive("step", step)}
     if options and method != "leap":
         raise ValueError('step applies only to method="leap".')
-    if not unlimited:
-        check_work(method, count * engine.work(model, states[0], duration, **options))
+    if model.ageing and start is None and years is not None:
+        # That default start can take seconds to find. Unless some are vaccinated, it is infected.
+        least = np.full((4, 1), not in_year(model, "vaccination", math.inf).any(), float)
+        check_work(
+            method, count * engine.work(model, least, burn_in + float(years), **options), unlimited
+        )
+    states, begin = starting_states([model], start, start_time)
+    if len(states) not in (1, count):
+        raise ValueError(f"start holds {len(states)} states, but replicates is {count}.")
+    if times is None:
+        times = begin + burn_in + every * np.arange(1, samples + 1)
+    elif times[0] < begin + burn_in - INSTANT or (np.diff(times) <= 0).any():
+        raise ValueError(f"times must rise, from the end of the burn-in ({begin + burn_in:g}) on.")
+    elif dated and start_time is None and times[0] > begin + burn_in + 1000:
+        raise ValueError(f"start is at time {begin:g}, far from these dates: give start_time.")
+    # The engines' first sample closes the burn-in, and is dropped with its cases.
+    stops = np.append(min(begin + burn_in, times[0]), times)
+    duration = float(times[-1] - begin)
+
+    work = max(engine.work(model, states[0], duration, **options), duration)
+    check_work(method, count * work, unlimited)
     people = states if method == "ode" else whole_people(states)
     states = np.broadcast_to(people, (count, *people.shape[1:]))
     result, last = _replicates(
@@ -144,41 +149,46 @@ def simulate(
     )
     run = _labelled(model, result[:, :, 1:], last, times)
     if dated or (isinstance(start, xr.Dataset) and "date" in start.coords):
-        run.coords["date"] = ("time", to_dates(times))
-    run.attrs.update(method=method, seed=seed, version=epimodels.__version__)
+        run.coords.update(date_coordinate(times))
+    run.attrs.update(provenance(seed, method=method))
     return run.isel(replicate=0, drop=True) if replicates is None else run
 
 
 def chosen_seed(seed: int | None) -> int:
     """The given seed, or a fresh one that is small enough for every netCDF format."""
-    return (
-        int(np.random.default_rng().integers(2**31)) if seed is None else checks.whole("seed", seed)
-    )
+    if seed is None:
+        return int(np.random.default_rng().integers(2**31))
+    return int(seed) if isinstance(seed, str) and seed.isdecimal() else checks.whole("seed", seed)
 
 
-def check_memory(size: float, advice: str) -> None:
-    """Refuse a result of `size` bytes that would take more than half of this machine's memory."""
+def provenance(seed: int, **more: str) -> dict[str, Any]:
+    """A result's attributes. netCDF 3 holds a large seed only as a float, or as text."""
+    kept = seed if seed < 2**31 else float(seed) if seed < 2**53 else str(seed)
+    return {**more, "seed": kept, "version": epimodels.__version__}
+
+
+def check_memory(size: float, advice: str, unlimited: bool | None = None) -> None:
+    """Refuse a result of over half of memory. `unlimited` is None if the caller has no such key."""
     try:
         memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     except (AttributeError, ValueError):  # Windows does not say
         memory = 16 * 2**30
     if size > memory / 2:
-        raise ValueError(
-            f"The result would take {size / 1e9:,.0f} GB, over half of this machine's memory. "
-            f"Ask for {advice}, or pass unlimited=True."
-        )
+        reason = f"The result would take {size / 1e9:,.0f} GB, over half of this machine's memory."
+        _refuse(f"{reason} Ask for {advice}", unlimited)
 
 
-def check_work(method: str, work: float) -> None:
+def check_work(method: str, work: float, unlimited: bool | None = None) -> None:
     """Refuse a run of so many events or steps that it would take hours."""
-    if work > (MAX_EVENTS if method == "exact" else MAX_STEPS):
-        unit, advice = (
-            ("events", 'Use method="leap", ask') if method == "exact" else ("steps", "Ask")
-        )
-        raise ValueError(
-            f"This run would take about {work:.0e} {unit}, and the limit is 1e+11. {advice} for "
-            "fewer years, burn_in or replicates, or pass unlimited=True."
-        )
+    if work > MAX_WORK:
+        unit, ask = ("events", 'Use method="leap", ask') if method == "exact" else ("steps", "Ask")
+        reason = f"This run would take about {work:.0e} {unit}, and the limit is {MAX_WORK:.0e}."
+        _refuse(f"{reason} {ask} for fewer years, burn_in or runs", unlimited)
+
+
+def _refuse(message: str, unlimited: bool | None) -> None:
+    if not unlimited:
+        raise ValueError(message + ("." if unlimited is None else ", or pass unlimited=True."))
 
 
 def _replicates(

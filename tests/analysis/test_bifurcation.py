@@ -75,7 +75,7 @@ def test_the_exponent_is_that_of_the_recorded_attractor():
         ("build", lambda value: value),
         ("values", []),
         ("values", [np.nan]),
-        ("burn_in", 0.5),
+        ("burn_in", -0.5),
         ("years", 0),
         ("years", 10**13),
         ("phase", 251),
