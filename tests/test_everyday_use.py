@@ -131,12 +131,33 @@ def test_an_empty_group_adds_no_multiplier():
         lambda model: em.return_time(model, [1], burn_in=1e12),
         lambda model: em.invasion_orbit(model, 1e12),
         lambda model: em.perturb(model, 1e12, at=1e7, remove=0.1),
+        lambda model: em.census(model, starts=10**10),
     ],
 )
-def test_too_much_is_refused_without_naming_a_keyword_that_is_not_there(call):
-    with pytest.raises(ValueError, match="Ask for fewer") as error:
+def test_too_much_is_refused_with_the_way_round(call):
+    with pytest.raises(ValueError, match="Ask for fewer.*unlimited=True"):
         call(measles())
-    assert "unlimited" not in str(error.value)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda model, **keys: em.simulate(model, 1, **keys),
+        lambda model, **keys: em.bifurcation(lambda _: model, [0], burn_in=0, years=1, **keys),
+        lambda model, **keys: em.lyapunov(model, burn_in=0, years=2, **keys),
+        lambda model, **keys: em.local_lyapunov(model, 1, burn_in=0, **keys),
+        lambda model, **keys: em.return_time(model, [1], burn_in=0, **keys),
+        lambda model, **keys: em.invasion_orbit(model, 1, arrivals=1, **keys),
+        lambda model, **keys: em.perturb(model, 1, at=1, remove=0.1, **keys),
+        lambda model, **keys: em.census(model, starts=1, **keys),
+        lambda model, **keys: em.basins(model, [100], [1], **keys),
+    ],
+)
+def test_the_keyword_lifts_the_limit(call, monkeypatch):
+    monkeypatch.setattr("epimodels.engines.limits.MOST_WORK", 10)
+    with pytest.raises(ValueError, match="unlimited=True"):
+        call(measles())
+    assert call(measles(), unlimited=True) is not None
 
 
 def test_a_vast_sweep_is_refused_before_its_models_are_built():

@@ -12,12 +12,12 @@ from scipy.spatial import KDTree
 
 from epimodels import checks
 from epimodels.analysis.bifurcation import built, periods, settle
+from epimodels.analysis.stability import check_repeats
 from epimodels.checks import Floats, Ints
-from epimodels.engines import ode
 from epimodels.engines.equilibrium import default_state
-from epimodels.engines.simulate import check_memory, check_work
+from epimodels.engines.limits import check_memory, check_years
 from epimodels.engines.start import COMPARTMENTS
-from epimodels.model import Model, change_years
+from epimodels.model import Model
 
 _STRETCH, _WATCHED = 400, 200  # years between looks at a run, and how many of them are looked at
 _SAME = 0.01  # cycles this close in log I are one
@@ -32,6 +32,7 @@ def census(
     patience: int = 2000,
     seed: int = 0,
     executor: Executor | None = None,
+    unlimited: bool = False,
 ) -> xr.Dataset:
     """The distinct attractors reached from random starts, commonest first.
 
@@ -45,6 +46,8 @@ def census(
     patience
         Years to follow a run that has not repeated, in stretches of 400. It then counts as an
         attractor only if it keeps returning to the same states, and no run has left them.
+    seed, executor, unlimited
+        As in `simulate`.
 
     Returns
     -------
@@ -64,15 +67,18 @@ def census(
         checks.vector("values", values)
     elif callable(model):
         raise TypeError("values must be given when model is a function.")
-    models = [model] if values is None else built(model, np.atleast_1d(values))  # type: ignore[arg-type]
-    starts, seed = checks.whole("starts", starts, 1, 1e6), checks.whole("seed", seed)
-    checked, states = _checked(models, starts, patience), []
-    for each in checked:
+    starts, seed = checks.whole("starts", starts, 1), checks.whole("seed", seed)
+    models: list[Any] = [model]
+    if values is not None:
+        models = built(model, np.atleast_1d(values), starts * _STRETCH, unlimited)  # type: ignore[arg-type]
+    _check(models, starts, patience, unlimited)
+    states = []
+    for each in models:
         usual = default_state(each, 0.0)
         draws = np.random.default_rng(seed).random((starts, usual.shape[1] + 1))
         infectives = usual.sum() * 10 ** (6 * draws[:, 0] - 9)
         states.append(_starts(each, usual, (0.5 + draws[:, 1:]) * usual[0], infectives))
-    results = [found for found, _ in _survey(checked, states, patience, executor)]
+    results = [found for found, _ in _survey(models, states, patience, executor)]
     if values is None:
         return results[0]
     spare = {"share": 0.0, "period": -1}
@@ -87,6 +93,7 @@ def basins(
     *,
     patience: int = 2000,
     executor: Executor | None = None,
+    unlimited: bool = False,
 ) -> xr.Dataset:
     """A `census` from every pair of these totals of people on 1 January.
 
@@ -102,7 +109,7 @@ def basins(
     people = checks.instance("model", model, Model).population.sum()
     across = checks.vector("susceptibles", susceptibles, 0, people)
     up = checks.vector("infectives", infectives, 0, people)
-    _checked([model], across.size * up.size, patience)
+    _check([model], across.size * up.size, patience, unlimited)
     usual = default_state(model, 0.0)
     sizes, shape = usual.sum(axis=0), usual[0] + 1e-12 * usual.sum(axis=0)
     # The youngest fill up first, so the factor that gives each total is read off a curve.
@@ -115,15 +122,13 @@ def basins(
     return found.assign(basin=xr.DataArray(labels.reshape(up.size, -1), grid))
 
 
-def _checked(models: Sequence[Any], starts: int, patience: int) -> Sequence[Model]:
+def _check(models: Sequence[Model], starts: int, patience: int, unlimited: bool) -> None:
     stretches = checks.whole("patience", patience, 2 * _STRETCH) // _STRETCH
     for model in models:
-        if checks.instance("model", model, Model).noise or change_years(model):
-            raise ValueError("model has noise or a table by year, so no year repeats the last.")
+        check_repeats(checks.instance("model", model, Model))
     runs, people = len(models) * starts, models[0].population
-    check_memory(8.0 * runs * (stretches * _WATCHED + 12 * people.size), "fewer starts")
-    check_work("ode", runs * ode.work(models[0], people, _STRETCH))
-    return models
+    check_memory(8.0 * runs * (stretches * _WATCHED + 12 * people.size), "fewer starts", unlimited)
+    check_years(models[0], runs * _STRETCH, unlimited)
 
 
 def _starts(model: Model, usual: Floats, susceptibles: Floats, infectives: Floats) -> Floats:

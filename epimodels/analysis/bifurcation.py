@@ -13,8 +13,9 @@ from epimodels import checks
 from epimodels.checks import Floats, Ints
 from epimodels.dates import INSTANT
 from epimodels.engines import ode
+from epimodels.engines.limits import check_memory, check_years
 from epimodels.engines.parallel import Tick, run_jobs
-from epimodels.engines.simulate import check_memory, check_work, chosen_seed, provenance
+from epimodels.engines.simulate import chosen_seed, provenance
 from epimodels.engines.start import COMPARTMENTS, Start, starting_states
 from epimodels.model import Model
 
@@ -74,7 +75,7 @@ def bifurcation(
     burn_in, years = checks.number("burn_in", burn_in, 0), checks.whole("years", years, 1)
     phases, seed = checks.vector("phase", phase, 0, 1), chosen_seed(seed)
     check_memory(8.0 * values.size * years * phases.size, "fewer values or years", unlimited)
-    models = built(build, values, 0 if unlimited else burn_in + years)
+    models = built(build, values, burn_in + years, unlimited)
     states, begin = starting_states(models[:1] if follow else models, start, start_time)
     if len(states) not in (1, 1 if follow else values.size):
         raise ValueError(f"start holds {len(states)} states; give one, or one for each value.")
@@ -97,15 +98,15 @@ def bifurcation(
     return sweep if np.ndim(phase) else sweep.isel(phase=0)
 
 
-def built(build: Callable[[Any], Model], values: Any, years: float = 0) -> list[Model]:
+def built(build: Callable[[Any], Model], values: Any, years: float, unlimited: bool) -> list[Model]:
     """The model for each value, unless so many `years` of them are too much work."""
     if not callable(build):
         raise TypeError(f"build must be a function from a value to a Model; got {build!r:.60}.")
     models = []
     for k, value in enumerate(values.tolist()):
         models.append(model := checks.instance("What build returns", build(value), Model))
-        if years and k in (0, len(values) - 1):
-            check_work("ode", len(values) * ode.work(model, model.population, years), False)
+        if k in (0, len(values) - 1):
+            check_years(model, len(values) * years, unlimited)
     if len({model.population.size for model in models}) > 1:
         raise ValueError("build must give the same number of groups for every value.")
     return models

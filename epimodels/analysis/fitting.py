@@ -13,7 +13,8 @@ from epimodels.analysis.series import Series, evenly_spaced
 from epimodels.checks import Floats
 from epimodels.dates import INSTANT, date_coordinate
 from epimodels.engines import ode
-from epimodels.engines.simulate import check_work, chosen_seed, provenance
+from epimodels.engines.limits import check_years
+from epimodels.engines.simulate import chosen_seed, provenance
 from epimodels.engines.start import COMPARTMENTS, Start, one_start, starting_states
 from epimodels.model import Model, in_year
 
@@ -88,8 +89,7 @@ def fit(
         raise ValueError("cycle chooses among the years of an attractor, so it needs a burn_in.")
     starts, seed = checks.whole("starts", starts, 1, 10_000), chosen_seed(seed)
     match = _Match(build, cases, {} if bounds is None else bounds, method, burn_in, cycle, start)
-    work = ode.work(match.model, match.model.population, burn_in + cycle * np.ptp(match.stops))
-    check_work("ode", 100 * starts * work, unlimited)
+    check_years(match.model, 100 * starts * (burn_in + cycle * np.ptp(match.stops)), unlimited)
     points = match.promising(starts, seed)
     ends = sorted(map(match.refine, points), key=match.loss)
     expected, susceptibles, state = (rows[0] for rows in match.run(ends[0][None]))

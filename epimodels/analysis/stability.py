@@ -9,9 +9,9 @@ import xarray as xr
 from epimodels import checks
 from epimodels.analysis.bifurcation import any_direction, growth_of_tangents, periods, settle
 from epimodels.checks import Floats
-from epimodels.engines.ode import Batch, work
+from epimodels.engines.limits import check_years
+from epimodels.engines.ode import Batch
 from epimodels.engines.orbits import MOST_GROUPS, fixed_point, jacobian
-from epimodels.engines.simulate import check_work
 from epimodels.engines.start import COMPARTMENTS, Start, one_start
 from epimodels.model import Model, change_years
 
@@ -19,7 +19,13 @@ _JANUARY = np.zeros(1)
 
 
 def lyapunov(
-    model: Model, *, start: Start = None, burn_in: float = 1000, years: int = 1000, seed: int = 0
+    model: Model,
+    *,
+    start: Start = None,
+    burn_in: float = 1000,
+    years: int = 1000,
+    seed: int = 0,
+    unlimited: bool = False,
 ) -> float:
     """The dominant Lyapunov exponent, per year.
 
@@ -28,7 +34,7 @@ def lyapunov(
 
     It is the least-squares slope, over `years` after a `burn_in`, of the log length of a tangent
     that follows the linearised model, through ageing too. On a chaotic attractor the default
-    length leaves an error of about 0.02. `start` is as in `simulate`; `seed` sets any noise.
+    length leaves an error of about 0.02. `start`, `seed` and `unlimited` are as in `simulate`.
 
     Examples
     --------
@@ -36,8 +42,8 @@ def lyapunov(
     -0.13
     """
     state, time = one_start(model, start)
-    burn_in, years = checks.number("burn_in", burn_in, 0), checks.whole("years", years, 1, 1e7)
-    check_years(model, burn_in + years)
+    burn_in, years = checks.number("burn_in", burn_in, 0), checks.whole("years", years, 1)
+    check_years(model, burn_in + years, unlimited)
     seed = checks.whole("seed", seed)
     return float(settle([model], state, time, burn_in, years, _JANUARY, True, seed)[2][0])
 
@@ -50,6 +56,7 @@ def local_lyapunov(
     burn_in: float = 500,
     every: float = 1 / 52,
     seed: int = 0,
+    unlimited: bool = False,
 ) -> xr.DataArray:
     """The growth rate of the dominant disturbance over each interval of `every` years, per year.
 
@@ -64,8 +71,8 @@ def local_lyapunov(
     True
     """
     state, time = one_start(model, start)
-    years, burn_in = checks.positive("years", years), checks.number("burn_in", burn_in, 0, 1e7)
-    check_years(model, burn_in + years)
+    years, burn_in = checks.positive("years", years), checks.number("burn_in", burn_in, 0)
+    check_years(model, burn_in + years, unlimited)
     every = checks.number("every", every, years / 1e7, years)
     seeds = [np.random.SeedSequence(checks.whole("seed", seed), spawn_key=(0,))]
     batch = Batch([model], state, time, seeds)
@@ -152,11 +159,6 @@ def check_repeats(model: Model) -> None:
     """Refuse a model whose rates differ from year to year."""
     if model.noise or change_years(model):
         raise ValueError("model has noise or a table by year, so no year repeats the last.")
-
-
-def check_years(model: Model, years: float, runs: int = 1) -> None:
-    """Refuse deterministic runs that would take hours."""
-    check_work("ode", runs * work(model, model.population, years))
 
 
 def _search(model: Model, guess: Floats, time: float, period: int) -> tuple[Floats | None, str]:

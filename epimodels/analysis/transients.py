@@ -10,12 +10,13 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from epimodels import checks
-from epimodels.analysis.stability import check_repeats, check_years
+from epimodels.analysis.stability import check_repeats
 from epimodels.checks import Floats
 from epimodels.dates import is_dates, to_dates, to_time
 from epimodels.engines.equilibrium import default_state
+from epimodels.engines.limits import check_memory, check_years
 from epimodels.engines.ode import Batch, batches
-from epimodels.engines.simulate import check_memory, chosen_seed, provenance, simulate
+from epimodels.engines.simulate import chosen_seed, provenance, simulate
 from epimodels.engines.start import COMPARTMENTS, Start, one_start
 from epimodels.model import Model, reported_groups
 
@@ -31,11 +32,12 @@ def perturb(
     start: Start = None,
     every: float = 1 / 52,
     seed: int | None = None,
+    unlimited: bool = False,
 ) -> xr.Dataset:
     """Solve to the time or date `at`, move the share `remove` of E and I to R, and go on `years`.
 
     The result is like that of `simulate`, from `at` on, with a leading `path`: "undisturbed" and
-    "perturbed". `start`, `every` and `seed` are as there. Both paths meet the same noise.
+    "perturbed". The other keywords are as there. Both paths meet the same noise.
 
     Examples
     --------
@@ -49,11 +51,15 @@ def perturb(
     years, seed = checks.positive("years", years), chosen_seed(seed)
     samples = years / checks.positive("every", every)
     check_memory(
-        160.0 * samples * (reported_groups(model)[-1] + 1), "fewer years, or a longer every"
+        160.0 * samples * (reported_groups(model)[-1] + 1),
+        "fewer years, or a longer every",
+        unlimited,
     )
-    check_years(model, at - time + 2 * years)
+    check_years(model, at - time + 2 * years, unlimited)
     if at > time:
-        state = one_start(model, simulate(model, times=[at], start=start, seed=seed))[0]
+        state = one_start(
+            model, simulate(model, times=[at], start=start, seed=seed, unlimited=True)
+        )[0]
     runs = []
     for share in (0.0, remove):
         people = state[0] * [[1], [1 - share], [1 - share], [1]]
@@ -61,7 +67,7 @@ def perturb(
         moved = xr.Dataset({"state": (("compartment", "group"), people, {"time": at})})
         moved.coords.update({"date": to_dates(at)} if dated else {})
         # The same seed again would replay the noise that led up to `at`.
-        runs.append(simulate(model, years, every=every, start=moved, seed=seed + 1))
+        runs.append(simulate(model, years, every=every, start=moved, seed=seed + 1, unlimited=True))
     paths = xr.concat(runs, "path").assign_coords(path=["undisturbed", "perturbed"])
     return paths.assign_attrs(provenance(seed))
 
@@ -74,6 +80,7 @@ def return_time(
     start: Start = None,
     burn_in: float = 1000,
     max_years: int = 50,
+    unlimited: bool = False,
 ) -> xr.Dataset:
     """The years that one epidemic cycle takes after extra infectives join an epidemic.
 
@@ -99,7 +106,7 @@ def return_time(
     extra = checks.vector("displacements", displacements, 0)
     burn_in = checks.number("burn_in", burn_in, 0)
     max_years = checks.whole("max_years", max_years, 1)
-    check_years(model, burn_in + extra.size * max_years)
+    check_years(model, burn_in + extra.size * max_years, unlimited)
     try:
         middle = one_start(model, centre)[0][0].sum(axis=1)
     except ValueError as error:
@@ -147,6 +154,7 @@ def invasion_orbit(
     share: float = 1e-30,
     phase: float = 0.0,
     start: Start = None,
+    unlimited: bool = False,
 ) -> xr.Dataset:
     """The route from no infection to the attractor: total S, E, I and R on (arrival, year).
 
@@ -166,8 +174,10 @@ def invasion_orbit(
         raise ValueError("model has imports, so it is never free of infection.")
     years, arrivals = checks.whole("years", years, 1), checks.whole("arrivals", arrivals, 1)
     share = checks.number("share", checks.positive("share", share), 0, 1)
-    check_memory(40.0 * arrivals * (years + model.population.size), "fewer years or arrivals")
-    check_years(model, years + 50, arrivals)  # setting up an arrival costs about 50 years
+    check_memory(
+        40.0 * arrivals * (years + model.population.size), "fewer years or arrivals", unlimited
+    )
+    check_years(model, arrivals * (years + 50), unlimited)  # an arrival costs 50 years to set up
     state, time = one_start(model.replace(contact=0 * model.contact, seasonal=None), start)
     first = time + 1 + (checks.number("phase", phase, 0, 1) - time) % 1
     times = first + np.arange(years, dtype=np.float64)

@@ -10,7 +10,6 @@ reported group), where cases are those since the previous time, or since the sta
 
 import importlib
 import math
-import os
 from concurrent.futures import Executor
 from functools import partial
 from typing import Any, Literal
@@ -22,11 +21,10 @@ import epimodels
 from epimodels import checks
 from epimodels.checks import Floats
 from epimodels.dates import INSTANT, date_coordinate, is_dates, to_years
+from epimodels.engines.limits import check_memory, check_work
 from epimodels.engines.parallel import run_jobs, threads
 from epimodels.engines.start import COMPARTMENTS, Start, starting_states, whole_people
 from epimodels.model import Model, in_year, reported_groups
-
-MAX_WORK = 1e11  # events or steps
 
 
 def simulate(
@@ -165,30 +163,6 @@ def provenance(seed: int, **more: str) -> dict[str, Any]:
     """A result's attributes. netCDF 3 holds a large seed only as a float, or as text."""
     kept = seed if seed < 2**31 else float(seed) if seed < 2**53 else str(seed)
     return {**more, "seed": kept, "version": epimodels.__version__}
-
-
-def check_memory(size: float, advice: str, unlimited: bool | None = None) -> None:
-    """Refuse a result of over half of memory. `unlimited` is None if the caller has no such key."""
-    try:
-        memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError):  # Windows does not say
-        memory = 16 * 2**30
-    if size > memory / 2:
-        reason = f"The result would take {size / 1e9:,.0f} GB, over half of this machine's memory."
-        _refuse(f"{reason} Ask for {advice}", unlimited)
-
-
-def check_work(method: str, work: float, unlimited: bool | None = None) -> None:
-    """Refuse a run of so many events or steps that it would take hours."""
-    if work > MAX_WORK:
-        unit, ask = ("events", 'Use method="leap", ask') if method == "exact" else ("steps", "Ask")
-        reason = f"This run would take about {work:.0e} {unit}, and the limit is {MAX_WORK:.0e}."
-        _refuse(f"{reason} {ask} for fewer years, burn_in or runs", unlimited)
-
-
-def _refuse(message: str, unlimited: bool | None) -> None:
-    if not unlimited:
-        raise ValueError(message + ("." if unlimited is None else ", or pass unlimited=True."))
 
 
 def _replicates(
