@@ -7,7 +7,6 @@ from .analysis.attractors import census as census
 from .analysis.bifurcation import bifurcation as bifurcation
 from .analysis.fitting import fit as fit
 from .analysis.outbreaks import growth_rate as growth_rate
-from .analysis.outbreaks import scale_to_growth as scale_to_growth
 from .analysis.outbreaks import susceptibility as susceptibility
 from .analysis.persistence import fadeout as fadeout
 from .analysis.persistence import fadeout_lengths as fadeout_lengths
@@ -23,6 +22,7 @@ from .analysis.transients import invasion_orbit as invasion_orbit
 from .analysis.transients import natural_period as natural_period
 from .analysis.transients import perturb as perturb
 from .analysis.transients import return_time as return_time
+from .constructors import scale_to_growth as scale_to_growth
 from .constructors import seir as seir
 from .contacts import from_contacts as from_contacts
 from .data.cases import read_cases as read_cases

@@ -1,11 +1,12 @@
-"""The one-group model, from the numbers that an epidemiologist knows."""
+"""Models from the numbers that an epidemiologist knows: R0, or a rate of growth."""
 
 from collections.abc import Mapping
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from epimodels import checks
-from epimodels.model import Model, Noise, yearly
+from epimodels.model import Model, Noise, mean_contact, yearly
 from epimodels.seasons import Season, sinusoid
 
 
@@ -86,3 +87,31 @@ def seir(
         imports=imports,
         noise=noise,
     )
+
+
+def scale_to_growth(model: Model, rate: float, *, susceptibles: ArrayLike | None = None) -> Model:
+    """The model with all contact scaled so that an outbreak grows at `rate` per year.
+
+    That is at the yearly mean of contact, while each group has these `susceptibles` (people; by
+    default, everyone). The scale is the ratio of the two models' `r0`.
+
+    Examples
+    --------
+    >>> town = em.seir(population=1e6, r0=10, latent_days=8, infectious_days=5)
+    >>> round(em.scale_to_growth(town, 0.0, susceptibles=[1e5]).r0, 6)
+    10.0
+    """
+    people = checks.instance("model", model, Model).population
+    rate = checks.number("rate", rate, -0.999 * min(model.latent_rate, model.recovery_rate))
+    if susceptibles is not None:
+        given = checks.vector("susceptibles", susceptibles, 0)
+        if given.shape != people.shape or (given > people * (1 + 1e-9)).any():
+            raise ValueError("susceptibles needs a number for each group, within its population.")
+        people = given
+    # Growth discounts later cases just as deaths do, and the discounted R0 must come to 1.
+    leaving = rate + model.death_rate
+    years = model.latent_rate / (model.latent_rate + leaving) / (model.recovery_rate + leaving)
+    weight = np.bincount(model.mixing_class, people * years, len(model.contact))
+    if not (factor := np.abs(np.linalg.eigvals(weight[:, None] * mean_contact(model))).max()):
+        raise ValueError("No scale will do: these susceptibles have no contact with each other.")
+    return model.replace(contact=model.contact / factor, seasonal=model.seasonal / factor)

@@ -8,8 +8,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from epimodels import checks
-from epimodels.analysis.outbreaks import scale_to_growth
 from epimodels.checks import Floats
+from epimodels.constructors import scale_to_growth
 from epimodels.model import Ageing, Model
 from epimodels.seasons import Season, school_calendar
 
