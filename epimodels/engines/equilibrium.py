@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 
 from epimodels.checks import Floats
+from epimodels.dates import INSTANT
 from epimodels.engines.compiling import kernel
 from epimodels.model import Model, ageing_shares, in_year, mean_contact
 
 
 def default_state(model: Model, time: float) -> Floats:
     """(SEIR, group) at the given time, under the births and vaccination of that year."""
-    births, vaccination = (in_year(model, name, time + 1e-9) for name in ("births", "vaccination"))  # type: ignore[arg-type]
+    year = time + INSTANT
+    births, vaccination = in_year(model, "births", year), in_year(model, "vaccination", year)
     if not np.count_nonzero(births):
         raise ValueError('A model with no births needs a start, such as start={"S": 999, "I": 1}.')
     if model.ageing is None:
@@ -59,8 +61,8 @@ def _age_pyramid(model: Model, time: float) -> tuple[Floats, Floats]:
         # A group that nobody leaves has no steady size, so it starts at its population.
         after.append((arriving + (1 - share) * new) / leaving if leaving else population)
         arriving = share * (after[-1] * (1 - dead) + new)
-    since = max((time - model.ageing.date + 1e-9) % interval - 1e-9, 0)
-    return grown(after, since if since > 1e-9 else 0), grown(after, interval / 2)
+    since = (time - model.ageing.date + INSTANT) % interval - INSTANT
+    return grown(after, since if since > INSTANT else 0), grown(after, interval / 2)
 
 
 def _balanced(model: Model, births: Floats, vaccination: Floats, people: Floats) -> Floats:

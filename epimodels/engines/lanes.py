@@ -179,8 +179,9 @@ def value(builder: Any, x: Any) -> Any:
 
 @_operation(dual=False)
 def size(builder: Any, x: Any) -> Any:
-    """size(x) is the absolute value, without its tangent."""
-    return (_call(builder, "llvm.fabs", x[0]),)
+    """size(x) is the absolute value or, where that is zero, the absolute tangent."""
+    is_zero = builder.fcmp_ordered("==", x[0], x[0].type(None))
+    return (_call(builder, "llvm.fabs", builder.select(is_zero, x[1], x[0]) if x[1] else x[0]),)
 
 
 @_operation()

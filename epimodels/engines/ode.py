@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from epimodels.checks import Floats, Ints
+from epimodels.dates import INSTANT
 from epimodels.engines import lanes
 from epimodels.engines.noise import NoiseStream
-from epimodels.engines.ode_kernel import INSTANT, NOW, SPREAD, System, Work, advance
+from epimodels.engines.ode_kernel import NOW, SPREAD, System, Work, advance
 from epimodels.engines.parallel import Tick, no_tick
 from epimodels.model import Model, ageing_shares, change_years, in_year, reported_groups
 from epimodels.seasons import Season

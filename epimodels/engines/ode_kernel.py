@@ -16,10 +16,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from epimodels.dates import INSTANT
 from epimodels.engines.compiling import helper, inlined, kernel
 from epimodels.engines.lanes import any_above, exp, expm1, fma, size, value, where_above, zero_below
 
-INSTANT = 1e-9  # years; times this close are one instant
 TOLERANCE = 1e-5  # on the fourth-order estimate; the fifth-order step that is kept does better
 EXTINCT = 1e-200  # people; zero below this, well clear of slow subnormal numbers
 MOST_PIECES = 4096

@@ -173,3 +173,11 @@ def test_an_orbit_that_is_not_found_gives_no_numbers(model, period, reason):
 def test_bad_arguments_are_named(call, message):
     with pytest.raises((TypeError, ValueError), match=message):
         call()
+
+
+@pytest.mark.parametrize("r0", [17, 50])
+def test_with_no_infection_the_exponent_is_the_rate_of_invasion(r0):
+    model = em.seir(population=1e6, r0=r0, latent_days=8, infectious_days=5, birth_rate=0)
+    rate = np.linalg.eigvals([[-365 / 8, r0 * 73], [365 / 8, -73]]).max()
+    exponent = em.lyapunov(model, start={"S": 1e6}, burn_in=0, years=50)
+    assert exponent == pytest.approx(rate, rel=1e-3)
