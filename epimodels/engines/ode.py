@@ -260,8 +260,8 @@ def _steps_per_year(model: Model) -> int:
 
 
 @lru_cache(maxsize=64)
-def _grid(season: Season | None, ageing: Any, steps: int) -> tuple[Floats, Floats, Any]:
-    """A year's edges, the season over each step, and the steps that end on an ageing date."""
+def _grid(season: Season | None, ageing: Any, steps: int) -> tuple[Floats, Floats, Floats, Any]:
+    """A year's edges; and each step's length, its season, and whether it ends in ageing."""
     dates = (ageing[1] + np.arange(ageing[0]) / ageing[0]) % 1 if ageing else _NO_TIMES
     breaks = np.sort(np.concatenate([[0, 1], dates, season.jumps if season else []]))
     breaks = np.append(breaks[:-1][np.diff(breaks) > 2 * INSTANT], 1)
@@ -271,9 +271,10 @@ def _grid(season: Season | None, ageing: Any, steps: int) -> tuple[Floats, Float
     ages = np.zeros(edges.size - 1, bool)
     ages[np.searchsorted(edges, dates - 3 * INSTANT) - 1] = True
 
-    nodes, lengths = (1 + np.polynomial.chebyshev.chebpts1(6)) / 2, np.diff(edges)[:, None]
+    nodes = (1 + np.polynomial.chebyshev.chebpts1(6)) / 2
+    lengths = (np.diff(breaks) / counts).repeat(counts)[:, None]
     values = season(edges[:-1, None] + lengths * nodes) if season else 0 * lengths * nodes
     # Fitted as a change from one node's value, a level season stays exactly level.
     polynomials = np.linalg.solve(np.vander(nodes, increasing=True), (values - values[:, :1]).T).T
     polynomials[:, 0] += values[:, 0]
-    return edges, np.ascontiguousarray(polynomials / lengths ** np.arange(6)), ages
+    return edges, lengths.ravel(), np.ascontiguousarray(polynomials / lengths ** np.arange(6)), ages

@@ -54,6 +54,7 @@ class System(NamedTuple):
     mixing: Any  # integers (block)
     share: Any  # floats (group): the share that moves up at an ageing date
     edges: Any  # floats (step + 1): times of year, from 0 to 1
+    lengths: Any  # floats (step): the same, to the last digit, for all steps between two breaks
     season: Any  # floats (step, 6): a polynomial in the time since the step's edge
     ages: Any  # booleans (step): whether the step ends on an ageing date
     longest_carry: float  # years; carrying entrants further back would lose digits
@@ -121,11 +122,17 @@ def _seasons(system: System, step: int, t: float, h: float) -> Any:
 
 
 @inlined
-def _try_alone(system: System, flows: Any, y: Any, cases: Any, season: Any, h: float) -> Any:
-    """A step of a lone block, written out so that it stays in registers. Rates are per step."""
-    a, sigma, noise = WEIGHTS, h * system.rates[0], h * flows[0, 5]
-    base, swing = noise * system.contact[0, 0, 0], noise * system.contact[1, 0, 0]
+def _per_step(system: System, flows: Any, h: float) -> Any:
+    """A lone block's flows, σ, and constant and seasonal contact, each times the step."""
     rates = h * flows[0, 0], h * flows[0, 1], h * flows[0, 2], h * flows[0, 3], h * flows[0, 4]
+    contact, noise = system.contact, h * flows[0, 5]
+    return rates, h * system.rates[0], noise * contact[0, 0, 0], noise * contact[1, 0, 0]
+
+
+@inlined
+def _try_alone(per_step: Any, y: Any, cases: Any, season: Any) -> Any:
+    """A step of a lone block, written out so that it stays in registers."""
+    a, (rates, sigma, base, swing) = WEIGHTS, per_step
     k0 = _slope(y, fma(season[0], swing, base) * y[I], sigma, rates)
     y1 = _plus(y, a[1, 0], k0)
     k1 = _slope(y1, fma(season[1], swing, base) * y1[I], sigma, rates)
@@ -153,7 +160,7 @@ def _step_alone(
         y, cases, excess, length = (now[S], now[E], now[I]), now[CASES], 0.0 * failed, h / pieces
         for piece in range(pieces):
             season = _seasons(system, step, t + piece * length, length)
-            y, cases, more = _try_alone(system, work.flows, y, cases, season, length)
+            y, cases, more = _try_alone(_per_step(system, work.flows, length), y, cases, season)
             excess += more
         for c, kept in ((S, y[S]), (E, y[E]), (I, y[I]), (CASES, cases)):
             new[c] = where_above(failed, 0.0, kept, new[c])
@@ -164,17 +171,20 @@ def _step_alone(
 def _coast(system: System, work: Work, step: int, limit: float) -> int:
     """Take a lone block's whole steps up to the limit, with nothing to do between them."""
     now, new, edges = work.totals[NOW, 0], work.totals[NEXT, 0], system.edges
-    y, cases = (now[S], now[E], now[I]), now[CASES]
     while edges[step + 1] < limit:
+        h = system.lengths[step]
+        rates = _per_step(system, work.flows, h)
+        y, cases = (now[S], now[E], now[I]), now[CASES]
+        while True:
+            after, more, excess = _try_alone(rates, y, cases, work.seasons[np.uint64(step)])
+            if any_above(excess, 0.0) or system.lengths[step + 1] != h or edges[step + 2] >= limit:
+                break
+            y, cases, step = after, more, step + 1
         now[S], now[E], now[I], now[CASES] = y[S], y[E], y[I], cases
-        h, season = edges[step + 1] - edges[step], work.seasons[np.uint64(step)]
-        y, cases, excess = _try_alone(system, work.flows, y, cases, season, h)
-        if any_above(excess, 0.0):
-            new[S], new[E], new[I], new[CASES] = y[S], y[E], y[I], cases
-            _step_alone(system, work, step, edges[step], h, excess, 2)
-            y, cases = (new[S], new[E], new[I]), new[CASES]
+        new[S], new[E], new[I], new[CASES] = after[S], after[E], after[I], more
+        _step_alone(system, work, step, edges[step], h, excess, 2)
+        now[S], now[E], now[I], now[CASES] = new[S], new[E], new[I], new[CASES]
         step += 1
-    now[S], now[E], now[I], now[CASES] = y[S], y[E], y[I], cases
     return step
 
 
@@ -448,7 +458,7 @@ def advance(
     is_alone = work.force.shape[1] == totals.shape[1] == 1
     coasts = is_alone and not system.has_imports
     for k in range(len(work.seasons) if coasts else 0):
-        for stage, season in enumerate(_seasons(system, k, edges[k], edges[k + 1] - edges[k])):
+        for stage, season in enumerate(_seasons(system, k, edges[k], system.lengths[k])):
             work.seasons[k, stage] = season
     while True:
         is_over = end - year <= t + INSTANT
@@ -470,6 +480,8 @@ def advance(
         is_sample = sample < len(times) and (is_over or times[sample] - year < stop - INSTANT)
         h = (times[sample] - year if is_sample else stop) - t
         h = 0.0 if is_sample and (is_over or h < INSTANT) else h
+        if t == edges[step] and reaches_edge and not is_sample:
+            h = system.lengths[step]
         if system.has_imports:
             _set_flows(system, work, t + h / 2 - spread_at)
         if is_alone:

@@ -63,7 +63,7 @@ def with_scipy(b2):
         ratio = beta * y[0] - (SIGMA + MU + growth) * y[1]
         return MU - (MU + beta * np.exp(y[2])) * y[0], ratio, growth
 
-    path = odeint(slopes, [s, e / i, np.log(i)], TIMES, rtol=1e-7, atol=1e-7, mxstep=10**6)
+    path = odeint(slopes, [s, e / i, np.log(i)], TIMES, rtol=1e-7, atol=1e-9, mxstep=10**6)
     return PEOPLE * np.exp(path[1:, 2])
 
 
@@ -87,6 +87,13 @@ def w1():
         f"{1e3 * theirs:.0f} ms ({error_on_cycles('heyoka', peer, truth)})"
     )
     yield at_least("W1: ODE sweep, speed over heyoka", measured, theirs / mine, 3)
+    # With no years to run only the set-up is left, and with weak seasons no step is taken twice.
+    (whole, calm, set_up), _ = race(
+        ours, lambda: ours(AMPLITUDES / 100), lambda: ours(burn_in=0, years=1), repeats=15
+    )
+    shares = set_up / whole, (calm - set_up) / whole, 1 - calm / whole
+    measured = "Python {:.0%}, first tries at steps {:.0%}, steps taken again {:.0%}"
+    yield Row("W1: where the time goes", measured.format(*shares), "")
     began = time.process_time()
     some = [with_scipy(b2) for b2 in AMPLITUDES[::16]]
     scipy = 16 * (time.process_time() - began)
