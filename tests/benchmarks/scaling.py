@@ -53,7 +53,7 @@ def wall_time(name):
     works = {
         "sweep": lambda: sweeps.ours(burn_in=2900),
         "short sweep": sweeps.ours,
-        "replicates": lambda: events.ours(10, replicates=8),
+        "replicates": lambda: events.ours(10, replicates=24),
     }
     return race(works[name], repeats=7, clock=time.perf_counter)[0][0]
 
@@ -62,7 +62,7 @@ def two_cores():
     for name, label in [
         ("short sweep", "W1"),
         ("sweep", "W1 with 3,000 years"),
-        ("replicates", "8 replicates of W3"),
+        ("replicates", "24 replicates of W3"),
     ]:
         code = f"from tests.benchmarks.scaling import wall_time; print(wall_time({name!r}))"
         one, two = (in_a_new_process(code, NUMBA_NUM_THREADS=count) for count in "12")
