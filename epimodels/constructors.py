@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from epimodels import checks
-from epimodels.model import Model, Noise, mean_contact, yearly
+from epimodels.model import Model, Noise, reproduction_number, yearly
 from epimodels.seasons import Season, sinusoid
 
 
@@ -108,10 +108,7 @@ def scale_to_growth(model: Model, rate: float, *, susceptibles: ArrayLike | None
         if given.shape != people.shape or (given > people * (1 + 1e-9)).any():
             raise ValueError("susceptibles needs a number for each group, within its population.")
         people = given
-    # Growth discounts later cases just as deaths do, and the discounted R0 must come to 1.
-    leaving = rate + model.death_rate
-    years = model.latent_rate / (model.latent_rate + leaving) / (model.recovery_rate + leaving)
-    weight = np.bincount(model.mixing_class, people * years, len(model.contact))
-    if not (factor := np.abs(np.linalg.eigvals(weight[:, None] * mean_contact(model))).max()):
+    # At the true growth rate, the discounted number of cases per case is 1.
+    if not (factor := reproduction_number(model, people, rate)):
         raise ValueError("No scale will do: these susceptibles have no contact with each other.")
     return model.replace(contact=model.contact / factor, seasonal=model.seasonal / factor)

@@ -213,12 +213,7 @@ class Model:
         This is the largest eigenvalue of the next-generation matrix. It leaves out vaccination,
         and the small chance of changing group while infected.
         """
-        leave_latent = self.latent_rate + self.death_rate
-        years_infectious = self.latent_rate / leave_latent / (self.recovery_rate + self.death_rate)
-        weight = np.bincount(
-            self.mixing_class, self.population * years_infectious, len(self.contact)
-        )
-        return float(np.abs(np.linalg.eigvals(weight[:, None] * mean_contact(self))).max())
+        return reproduction_number(self, self.population)
 
     def _fields(self) -> dict[str, Any]:
         values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
@@ -251,6 +246,14 @@ class Model:
 def mean_contact(model: Model) -> Floats:
     """The contact matrix at the yearly mean of the season."""
     return model.contact + (model.season.mean if model.season else 0.0) * model.seasonal
+
+
+def reproduction_number(model: Model, susceptibles: Floats, growth: float = 0.0) -> float:
+    """Cases per case among these people. Growth, per year, discounts later cases as deaths do."""
+    leaving = growth + model.death_rate
+    years = model.latent_rate / (model.latent_rate + leaving) / (model.recovery_rate + leaving)
+    weight = np.bincount(model.mixing_class, susceptibles * years, len(model.contact))
+    return float(np.abs(np.linalg.eigvals(weight[:, None] * mean_contact(model))).max())
 
 
 def in_year(model: Model, field: Literal["births", "vaccination"], year: float) -> Floats:

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from epimodels import checks
-from epimodels.analysis.bifurcation import built, periods, settle
+from epimodels.analysis.bifurcation import JANUARY, built, periods, settle
 from epimodels.analysis.stability import check_repeats
 from epimodels.checks import Floats, Ints
 from epimodels.engines.equilibrium import default_state
@@ -21,7 +21,6 @@ from epimodels.model import Model
 
 _STRETCH, _WATCHED = 400, 200  # years between looks at a run, and how many of them are looked at
 _SAME = 0.01  # cycles this close in log I are one
-_JANUARY = np.zeros(1)
 
 
 def census(
@@ -153,7 +152,7 @@ def _survey(
         if not runs.size:
             return np.empty((0, years)), np.empty(0)
         chosen = [models[run // each] for run in runs]
-        options = 0.0, burn_in, years, _JANUARY, lyapunov, 0, executor
+        options = 0.0, burn_in, years, JANUARY, lyapunov, 0, executor
         infectives, states[runs], exponents = settle(chosen, states[runs], *options)
         return infectives[..., 0], exponents
 

@@ -15,11 +15,12 @@ from epimodels.dates import INSTANT
 from epimodels.engines import ode
 from epimodels.engines.limits import check_memory, check_years
 from epimodels.engines.parallel import Tick, run_jobs
-from epimodels.engines.simulate import chosen_seed, provenance
+from epimodels.engines.simulate import chosen_seed, provenance, replicate_seed
 from epimodels.engines.start import COMPARTMENTS, Start, starting_states
 from epimodels.model import Model
 
 Outcome = tuple[Floats, Floats, Floats]
+JANUARY = np.zeros(1)  # the phases at which to sample once a year
 
 
 def bifurcation(
@@ -175,7 +176,7 @@ def _together(
     seed: int,
     tick: Tick,
 ) -> Outcome:
-    seeds = [np.random.SeedSequence(seed, spawn_key=(0,))] * len(models)
+    seeds = [replicate_seed(seed)] * len(models)
     batch, order = ode.Batch(models, states, begin, seeds, tick), np.argsort(offsets)
     times = begin + burn_in + np.arange(years)[:, None] + offsets[order]
     infectives = np.empty((len(models), years, offsets.size))

@@ -7,15 +7,20 @@ import numpy as np
 import xarray as xr
 
 from epimodels import checks
-from epimodels.analysis.bifurcation import any_direction, growth_of_tangents, periods, settle
+from epimodels.analysis.bifurcation import (
+    JANUARY,
+    any_direction,
+    growth_of_tangents,
+    periods,
+    settle,
+)
 from epimodels.checks import Floats
 from epimodels.engines.limits import check_years
 from epimodels.engines.ode import Batch
 from epimodels.engines.orbits import MOST_GROUPS, fixed_point, jacobian
+from epimodels.engines.simulate import replicate_seed
 from epimodels.engines.start import COMPARTMENTS, Start, one_start
 from epimodels.model import Model, change_years
-
-_JANUARY = np.zeros(1)
 
 
 def lyapunov(
@@ -45,7 +50,7 @@ def lyapunov(
     burn_in, years = checks.number("burn_in", burn_in, 0), checks.whole("years", years, 1)
     check_years(model, burn_in + years, unlimited)
     seed = checks.whole("seed", seed)
-    return float(settle([model], state, time, burn_in, years, _JANUARY, True, seed)[2][0])
+    return float(settle([model], state, time, burn_in, years, JANUARY, True, seed)[2][0])
 
 
 def local_lyapunov(
@@ -74,7 +79,7 @@ def local_lyapunov(
     years, burn_in = checks.positive("years", years), checks.number("burn_in", burn_in, 0)
     check_years(model, burn_in + years, unlimited)
     every = checks.number("every", every, years / 1e7, years)
-    seeds = [np.random.SeedSequence(checks.whole("seed", seed), spawn_key=(0,))]
+    seeds = [replicate_seed(checks.whole("seed", seed))]
     batch = Batch([model], state, time, seeds)
     batch.tangents = any_direction(state)
     times = time + burn_in + every * np.arange(int(years / every + 1e-6) + 1)
@@ -121,7 +126,7 @@ def periodic_orbit(model: Model, period: int | None = None, *, start: Start = No
     if model.population.size > MOST_GROUPS:
         raise ValueError(f"model has over {MOST_GROUPS} groups: use em.lyapunov for its stability.")
     if period is None or (period > 1 and start is None):
-        infectives, state, _ = settle([model], state, time, 2000, 32, _JANUARY)
+        infectives, state, _ = settle([model], state, time, 2000, 32, JANUARY)
         period = period or int(periods(infectives[..., 0])[0])
     orbit, reason = _search(model, state[0], time, period)
     multipliers, transient = np.full(state[0, :3].size, np.nan), np.nan
@@ -168,7 +173,7 @@ def _search(model: Model, guess: Floats, time: float, period: int) -> tuple[Floa
     for warm_up in (0, 20, 200):
         if (orbit := fixed_point(model, guess, time, period, warm_up)) is None:
             continue
-        infectives = settle([model], orbit[None], time, 0, period, _JANUARY)[0].ravel()
+        infectives = settle([model], orbit[None], time, 0, period, JANUARY)[0].ravel()
         shifts = (np.roll(infectives, shift) for shift in range(1, period))
         if not any(np.allclose(infectives, shifted, rtol=1e-6, atol=0) for shifted in shifts):
             return orbit, ""

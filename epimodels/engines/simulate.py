@@ -159,6 +159,11 @@ def chosen_seed(seed: int | None) -> int:
     return int(seed) if isinstance(seed, str) and seed.isdecimal() else checks.whole("seed", seed)
 
 
+def replicate_seed(seed: int, replicate: int = 0) -> np.random.SeedSequence:
+    """One replicate's stream. Analyses take the first, to meet the noise that `simulate` does."""
+    return np.random.SeedSequence(seed, spawn_key=(replicate,))
+
+
 def provenance(seed: int, **more: str) -> dict[str, Any]:
     """A result's attributes. netCDF 3 holds a large seed only as a float, or as text."""
     kept = seed if seed < 2**31 else float(seed) if seed < 2**53 else str(seed)
@@ -178,7 +183,7 @@ def _replicates(
     # Several jobs a thread even out the load, and keep each job's own result small.
     size = math.ceil(count / (32 if executor else 8 * threads()))
     parts = [slice(first, first + size) for first in range(0, count, size)]
-    seeds = [np.random.SeedSequence(seed, spawn_key=(k,)) for k in range(count)]
+    seeds = [replicate_seed(seed, k) for k in range(count)]
     jobs = [(model, states[part], begin, stops, seeds[part]) for part in parts]
     finished = run_jobs(run, jobs, count * (stops[-1] - begin), executor)
     if len(jobs) == 1:
