@@ -53,7 +53,7 @@ class Estimation:
         if not problem.parameters.free:
             nothing = Normal(np.empty(0), np.empty((0, 0)))
             [log_likelihood] = self._log_likelihoods(nothing.mean[None])
-            ends = [_End(nothing, Score(log_likelihood, 0))]
+            ends = [_End(nothing, Score(log_likelihood))]
             return self._table(ends[0], ends, ends, Sample(nothing.mean[None], np.ones(1), nothing))
 
         while len(ends) < starts and len(_near_the_top(ends)) < 2:
@@ -94,7 +94,8 @@ class Estimation:
         self, best: _End, ends: list[_End], agreeing: list[_End], sample: Sample
     ) -> tuple[xr.Dataset, Sample]:
         parameters, point = self._problem.parameters, best.normal.mean
-        converged = len(agreeing) >= 2 or not parameters.free
+        is_noisy = best.score.noise > _MOST_NOISE
+        converged = (len(agreeing) >= 2 and not is_noisy) or not parameters.free
         # Student's t allows for a spread that was measured on few effective draws.
         width = stats.t.ppf(0.975, effective_size(sample.weights) + point.size)
         mean, covariance = sample.moments
@@ -110,18 +111,19 @@ class Estimation:
 
         table = parameters.table(point, low, high, "" if converged else "not converged")
         losses = sorted(-end.score.log_likelihood for end in ends)
-        if not converged and len(ends) > 1:
+        if is_noisy:
+            checks.warn(
+                f"The fit has not converged. One filter's log likelihood varies by about "
+                f"{best.score.noise:.0f}, which is too much to tell whether searches agree. Pass "
+                "this result as guess, with more particles. Or give the model noise."
+            )
+        elif not converged and len(ends) > 1:
             checks.warn(
                 f"The fit has not converged. Its best log likelihood is "
                 f"{best.score.log_likelihood:.1f}, but its searches ended at "
                 f"{', '.join(f'{-loss:.1f}' for loss in losses)}, so the intervals cover them all. "
                 "Pass this result as guess, with more starts or particles. Or narrow the bounds, "
                 "or give the model noise and imports."
-            )
-        elif best.score.noise > _MOST_NOISE:
-            checks.warn(
-                f"One filter's log likelihood varies by about {best.score.noise:.0f}, which is too "
-                "much to tell whether searches agree. Use more particles, or give the model noise."
             )
         slopes, free = parameters.jacobian(point), ~table["fixed"].to_numpy()
         in_own_units = np.zeros((free.size, free.size))
@@ -136,7 +138,7 @@ class Estimation:
 
 def _near_the_top(ends: list[_End], *others: _End) -> list[_End]:
     """Those searches that did as well as the best point, give or take the errors of both."""
-    top = max((end.score for end in (*ends, *others)), default=Score(0, 0))
+    top = max((end.score for end in (*ends, *others)), default=Score(0))
     return [
         end
         for end in ends

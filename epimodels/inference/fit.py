@@ -130,8 +130,9 @@ def fit(
     Notes
     -----
     A fit by particles has `converged` when two searches from independent starts end within 2 log
-    units of the best point found, give or take the filter's noise. Otherwise it warns, and its
-    intervals cover those of all its searches.
+    units of the best point found, give or take the error of comparing them. Each is scored by
+    enough filters to bring its error to 1, and one filter may vary by at most 5. Otherwise the fit
+    warns, and its intervals cover those of all its searches.
 
     The intervals come from some hundreds of draws round the best point, each weighed by its
     likelihood. They hold the middle 95% of those draws, reach at least two standard deviations each

@@ -1,6 +1,5 @@
 """One fitting problem: from the values of the parameters to a model, a start and a likelihood."""
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -34,19 +33,16 @@ from epimodels.model import Model
 Build = Callable[..., Model] | Model
 
 USUAL_OVERDISPERSION = 0.3  # with which every search starts
-_REPLICATES = 8  # of the filter, to score one point
+_FILTERS, _MOST_FILTERS = 8, 40  # to score one point: so many at a time, and in all
+_SCORE_ERROR = 1.0  # log units; a score that is less sure than this takes more filters
 
 
 class Score(NamedTuple):
-    """The mean and the standard deviation of the log likelihoods of replicated filters."""
+    """The mean log likelihood of replicated filters."""
 
     log_likelihood: float
-    noise: float
-
-    @property
-    def error(self) -> float:
-        """The standard error of that mean."""
-        return self.noise / math.sqrt(_REPLICATES)
+    noise: float = 0.0  # the standard deviation of one filter
+    error: float = 0.0  # and of the mean
 
 
 @dataclass(frozen=True)
@@ -109,8 +105,12 @@ class Problem:
 
     def score(self, point: Floats) -> Score:
         """The log likelihood at a point, by fresh filters: a search's own would flatter it."""
-        totals = self.conditional(np.tile(point, (_REPLICATES, 1))).sum(axis=1)
-        return Score(totals.mean(), totals.std(ddof=1))
+        totals: list[float] = []
+        while len(totals) < _MOST_FILTERS:
+            totals.extend(self.conditional(np.tile(point, (_FILTERS, 1))).sum(axis=1))
+            if stats.sem(totals) <= _SCORE_ERROR:
+                break
+        return Score(float(np.mean(totals)), stats.tstd(totals), stats.sem(totals))
 
     def candidates(self, count: int, guess: Values) -> Floats:
         """Random points with the guessed values, whose start and reporting rate suit the rest."""

@@ -62,7 +62,7 @@ def profile(
     Returns
     -------
     xarray.Dataset
-        On `value`: `log_likelihood`, which is the mean of eight filters, its `monte_carlo_error`,
+        On `value`: `log_likelihood`, the mean of eight filters or more, its `monte_carlo_error`,
         whether the search `converged` by coming to rest, and the `estimate` of every parameter.
         The 95% interval runs from `low` to `high`, either of which may be a bound.
 
@@ -234,7 +234,7 @@ def mcap(profile: xr.Dataset) -> tuple[Floats, Floats, float]:
     # As in the search, a value that stays above zero goes by its logarithm.
     stretch, spaced = (np.log, np.geomspace) if values[0] > 0 else (np.asarray, np.linspace)
     fine = spaced(values[0], values[-1], 1001)
-    # Eight filters give only a rough error for one point, so all are given the typical one.
+    # A few filters give only a rough error for one point, so all are given the typical one.
     error, degree = float(profile["monte_carlo_error"].median()), min(2, values.size - 1)
     spline = interpolate.splrep(
         stretch(values), logs, k=degree, s=values.size * error**2, full_output=True

@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 import epimodels as em
 
 from . import events, sweeps
-from .timing import at_least, at_most, race
+from .timing import at_least, at_most, race, require
 
 
 def peak_memory(work):
@@ -46,8 +46,9 @@ def tenfold():
 def in_a_new_process(code, **environment):
     """The number that the code prints."""
     command = [sys.executable, "-c", code]
-    options = {"env": os.environ | environment, "stderr": subprocess.DEVNULL}
-    return float(subprocess.check_output(command, **options))
+    done = subprocess.run(command, env=os.environ | environment, capture_output=True, text=True)
+    require(not done.returncode, done.stderr)
+    return float(done.stdout)
 
 
 def wall_time(name):

@@ -18,6 +18,7 @@ import epimodels as em
 from epimodels.engines import parallel
 from epimodels.inference.optimiser import Search
 from epimodels.inference.parameters import Parameters
+from epimodels.inference.problem import Problem
 from epimodels.inference.profile import mcap
 
 WEEKS = pd.date_range("2020-01-04", periods=24, freq="7D")
@@ -365,6 +366,28 @@ def test_a_forecast_says_when_no_particle_explains_a_new_count():
     with pytest.raises(ValueError, match="No particle can explain 1 of the new counts"):
         em.forecast(found, 0.1, cases=counts, seed=1)
     assert not em.forecast(found, 0.1, cases=counts.replace(3, np.nan), seed=1)["high"].any()
+
+
+def test_searches_that_agree_only_within_great_noise_have_not_converged():
+    town = em.seir(population=1e6, r0=17, latent_days=8, infectious_days=5, noise=em.Noise(1))
+    jumpy = pd.Series([20.0, 400] * 8, WEEKS[:16])
+    with pytest.warns(UserWarning, match="too much to tell whether searches agree"):
+        found = em.fit(town, jumpy, {"overdispersion": 0}, start={"S": 6e4, "I": 300}, **PARTICLES)
+    assert not found["converged"]
+    assert found["note"].sel(parameter="reporting_rate") == "not converged"
+
+
+@pytest.mark.parametrize("noise", [0.5, 4])
+def test_a_noisy_point_is_scored_by_enough_filters_to_be_sure_of_it(noise):
+    class KnownNoise(Problem):
+        def conditional(self, points):
+            return self.random.normal(-100, noise, (len(points), 1))
+
+    problem = KnownNoise(*[None] * 5, np.random.default_rng(1))
+    means, noises, errors = np.transpose([problem.score(np.zeros(1)) for _ in range(400)])
+    assert errors.max() <= 1
+    assert means.std() < min(noise / 2.5, 1.2)  # eight filters would give noise / 2.83
+    assert np.median(noises) == pytest.approx(noise, rel=0.2)
 
 
 def test_a_forecast_of_monthly_counts_keeps_to_the_calendar():
