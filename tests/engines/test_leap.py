@@ -108,13 +108,27 @@ def test_stages_keep_the_mean_and_variance_of_a_period(stages, step):
     assert_allclose(np.cov(periods, aweights=cases, ddof=0), (8 / 365) ** 2 / stages, rtol=1e-3)
 
 
-@pytest.mark.parametrize("stages", [(4, 4), (8, 5), (20, 20)])
-def test_the_default_step_follows_an_outbreak_with_stages_week_by_week(stages):
-    periods = {"infectious_days": 14, "latent_stages": stages[0], "infectious_stages": stages[1]}
-    model, start = measles(population=1e13, birth_rate=0, **periods), {"S": 1e13 - 1e7, "I": 1e7}
-    found, solved = leaps(model, 0.5, start=start), em.simulate(model, 0.5, start=start)
+@pytest.mark.parametrize("susceptible", [1, 0.5, 0.25])
+@pytest.mark.parametrize("days", [5, 14])
+@pytest.mark.parametrize("stages", [(2, 2), (4, 4), (8, 5), (20, 20)])
+def test_the_default_step_follows_an_outbreak_with_stages_week_by_week(stages, days, susceptible):
+    periods = {"infectious_days": days, "latent_stages": stages[0], "infectious_stages": stages[1]}
+    model = measles(population=1e13, birth_rate=0, **periods)
+    start = {"S": 1e13 * susceptible - 1e7, "I": 1e7}
+    found, solved = leaps(model, 1, start=start), em.simulate(model, 1, start=start)
     matters = solved["cases"].values > 0.01 * solved["cases"].values.max()
     assert_allclose(found["cases"].values[matters], solved["cases"].values[matters], rtol=0.05)
+
+
+def test_steps_with_stages_are_divided_only_while_many_are_susceptible():
+    model = measles(latent_stages=2, infectious_stages=2, imports=100)
+
+    def is_undivided(susceptibles):
+        start, step = {"S": susceptibles, "I": 100}, leap.longest_step(model)
+        return leaps(model, 0.2, start=start).equals(leaps(model, 0.2, start=start, step=step))
+
+    people = model.population.item()
+    assert is_undivided(0.1 * people) and not is_undivided(0.9 * people)
 
 
 def test_stages_slow_the_early_growth():

@@ -32,6 +32,9 @@ from epimodels.model import Model, class_totals, kept_matrices
 
 # A step, as a multiple of the shortest stage's mean. At 2, everyone would leave in every step.
 _USUAL_STAGES, _MOST_STAGES = 1.5, 1.9
+# Steps in the time that an outbreak takes to grow e-fold. Stages make its timing sharper, and need
+# so many more to keep its weekly cases within 5%, but only while it can really grow so fast.
+_STEPS, _STAGED_STEPS = 1.5, 12
 
 
 def run(
@@ -45,7 +48,7 @@ def run(
     step: float | None = None,
 ) -> tuple[Floats, Floats]:
     """Simulate each replicate; see `simulate.py` for the shapes."""
-    begin = stepper(model, start_time, longest_step(model, step))
+    begin = stepper(model, start_time, step)
     return follow(model, states, start_time, times, seeds, tick, begin)
 
 
@@ -55,9 +58,9 @@ def work(model: Model, state: Floats, years: float, *, step: float | None = None
     return years * steps * model.population.size * compartments(model).count / 4
 
 
-def stepper(model: Model, start_time: float, step: float) -> Callable[[], Advance]:
+def stepper(model: Model, start_time: float, step: float | None) -> Callable[[], Advance]:
     """A maker of functions that each move one replicate, by steps counted from `start_time`."""
-    plan, clock = plan_of(model), Clock(step, idle_step(model, step), float(start_time))
+    plan, clock = plan_of(model), clock_for(model, step, float(start_time))
 
     def begin() -> Advance:
         return partial(advance, plan, clock, work_for(plan, replicates=1))
@@ -71,14 +74,23 @@ def longest_step(model: Model, step: float | None = None) -> float:
     of_stages = float(leaving_rates(model).max())
     if step is not None:
         return max(min(step, 1 / of_periods, _MOST_STAGES / of_stages), 10 * INSTANT)
-    # Stages make an outbreak's timing sharper. So many steps keep its weekly cases within 5%.
-    steps_per_growth = 7 if max(model.latent_stages, model.infectious_stages) > 1 else 1.5
-    of_growth = steps_per_growth * _fastest_growth(model)
+    of_growth = _STEPS * early_growth(model, _most_contact(model).max())
     per_year = max(4 * of_periods, of_stages / _USUAL_STAGES, of_growth)
     return max(1 / (52 * math.ceil(per_year / 52)), 10 * INSTANT)
 
 
-def idle_step(model: Model, step: float) -> float:
+def clock_for(model: Model, step: float | None, origin: float = math.nan) -> Clock:
+    """The model's steps, counted from `origin`. A given `step` is never divided."""
+    longest, contact, limits = longest_step(model, step), _most_contact(model), np.empty(0)
+    if step is None and max(model.latent_stages, model.infectious_stages) > 1:
+        # The growth that 1, 2, ... parts of a step can follow, and the infections that give it.
+        growths = np.arange(1, _STAGED_STEPS / _STEPS) / (_STAGED_STEPS * longest)
+        limits = (1 + growths / model.latent_rate) * (model.recovery_rate + growths)
+    people = np.maximum(class_totals(model, model.population), 1)
+    return Clock(longest, _idle_step(model, longest), origin, contact / people, limits)
+
+
+def _idle_step(model: Model, step: float) -> float:
     """The step while nobody is infected.
 
     If people are then only born and die, at fixed rates, a step of any length is exact but for
@@ -89,13 +101,11 @@ def idle_step(model: Model, step: float) -> float:
     return max(step, 1 / (52 * (1 + math.floor(2 * model.death_rate.max()))))
 
 
-def _fastest_growth(model: Model) -> float:
-    """An epidemic's growth with single stages, everyone susceptible, and the most contact."""
+def _most_contact(model: Model) -> Floats:
+    """For each class, an infective's infections a year at their most, if all are susceptible."""
     people = class_totals(model, model.population)
     contact, seasonal = kept_matrices(model)
-    β = contact @ people
-    if model.season:
-        β = β + np.outer([model.season.low, model.season.high], seasonal @ people)
+    seasons = (model.season.low, model.season.high) if model.season else (0.0,)
+    β = contact @ people + np.outer(seasons, seasonal @ people).max(axis=0)
     factors = contact_steps(model.interventions)[1]
-    most = (factors[:, 0] * np.maximum(factors[:, 1], 1)).max()
-    return early_growth(model, most * β.max())
+    return np.asarray(β * (factors[:, 0] * np.maximum(factors[:, 1], 1)).max())

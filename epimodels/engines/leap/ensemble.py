@@ -8,7 +8,7 @@ the number of threads, so neither does the result.
 import math
 import threading
 from collections.abc import Iterator
-from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -16,7 +16,7 @@ import numpy as np
 from epimodels.engines.compiling import compiled_for
 from epimodels.engines.draws.binomial import CROWD
 from epimodels.engines.flows import compartments
-from epimodels.engines.leap import idle_step, longest_step
+from epimodels.engines.leap import clock_for
 from epimodels.engines.leap.moves import moves_of
 from epimodels.engines.leap.stepping import Clock, Plan, advance, plan_of, work_for
 from epimodels.engines.parallel import Tick, as_finished, no_tick, threads
@@ -70,43 +70,41 @@ class Ensemble:
         one_thread: bool = False,
     ) -> None:
         count, rows, groups = states.shape
-        step, plan = longest_step(model, step), plan_of(model)
-        clock = Clock(step, idle_step(model, step))
+        plan, clock = plan_of(model), clock_for(model, step)
         self._legs, self._tick = legs(model, start_time, times), tick
         self._values = np.zeros((rows - _CASES, count, groups))
         self._values[:rows] = states.swapaxes(0, 1)
         self._order = np.arange(count)
-        self._parts = _parts(count, groups, one_thread)
-        self._blocks = [
-            _Block(model, plan, clock, part.stop - part.start, replicate_seed(seed, k))
-            for k, part in enumerate(self._parts)
+        blocks = [
+            _Block(model, plan, clock, part, replicate_seed(seed, k))
+            for k, part in enumerate(_parts(count, groups, one_thread))
         ]
-        self._helpers = 0 if one_thread else min(threads(), len(self._blocks)) - 1
-        self._pool = ThreadPoolExecutor(max(self._helpers, 1))
+        sharing = 1 if one_thread else min(threads(), len(blocks))
+        self._own, *others = (blocks[k::sharing] for k in range(sharing))
+        self._helpers = [(ThreadPoolExecutor(1), share) for share in others]
         self._is_over = threading.Event()
-        self._next_way: Future[list[Leg]] | None = None
+        self._look_ahead()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *error: object) -> None:
         self._is_over.set()
-        self._pool.shutdown()
+        for thread, _ in self._helpers:
+            thread.shutdown()
 
     def advance(self) -> Floats:
         """Go to the next time. Gives (compartment and then cases on the way, replicate, group)."""
-        way = self._next_way.result() if self._next_way else self._prepare()
-        values = np.empty_like(self._values)
-        waiting = iter(list(zip(self._blocks, self._parts)))
-        helping = [
-            self._pool.submit(self._move, waiting, way, values, self._stop_if_over)
-            for _ in range(self._helpers)
+        way, drawing, values = self._way, self._drawing, np.empty_like(self._values)
+        moving = [
+            thread.submit(self._move, share, way, values, self._stop_if_over)
+            for thread, share in self._helpers
         ]
-        self._move(waiting, way, values, self._tick)
-        for helper in as_finished(helping):
-            helper.result()
-        if self._helpers:  # they would be idle while the caller weighs and reorders
-            self._next_way = self._pool.submit(self._prepare)
+        self._look_ahead()
+        _draw_first_noise(self._own, way)
+        self._move(self._own, way, values, self._tick)
+        for job in as_finished(drawing + moving):
+            job.result()
         self._values, self._order = values, np.arange(self._order.size)
         return values[:_EXPOSURE]
 
@@ -118,24 +116,22 @@ class Ensemble:
         """The replicates as they are now, in the shape in which they were given."""
         return self._values[:_CASES, self._order].swapaxes(0, 1)
 
-    def _prepare(self) -> list[Leg]:
-        """The legs to the next time. Their first noise is drawn too, as no state affects it."""
-        way = next(self._legs, [])
-        for block in self._blocks if way else ():
-            block.draw_noise(way[0])
-        return way
+    def _look_ahead(self) -> None:
+        """Helpers draw the next noise while the caller weighs, since no state affects it."""
+        self._way = way = next(self._legs, [])
+        self._drawing = [
+            thread.submit(_draw_first_noise, share, way) for thread, share in self._helpers
+        ]
 
-    def _move(
-        self, waiting: Iterator[tuple["_Block", slice]], way: list[Leg], values: Floats, tick: Tick
-    ) -> None:
-        for block, part in waiting:
-            self._values.take(self._order[part], axis=1, out=block.values, mode="clip")
+    def _move(self, blocks: list["_Block"], way: list[Leg], values: Floats, tick: Tick) -> None:
+        for block in blocks:
+            self._values.take(self._order[block.part], axis=1, out=block.values, mode="clip")
             block.values[_CASES] = 0
             for leg in way:
                 if leg is not way[0]:
                     block.draw_noise(leg)
                 block.go(leg, tick)
-            values[:, part] = block.values
+            values[:, block.part] = block.values
 
     def _stop_if_over(self, done: float) -> None:
         if self._is_over.is_set():
@@ -152,8 +148,9 @@ class _Block:
     """Room and random numbers for some replicates, whose `values` are (row, replicate, group)."""
 
     def __init__(
-        self, model: Model, plan: Plan, clock: Clock, count: int, seed: np.random.SeedSequence
+        self, model: Model, plan: Plan, clock: Clock, part: slice, seed: np.random.SeedSequence
     ) -> None:
+        self.part, count = part, part.stop - part.start
         self._plan, self._clock, self._noise = plan, clock, model.noise
         self.values = np.zeros((compartments(model).count - _CASES, count, model.population.size))
         by_cell = self.values.reshape(len(self.values), -1)
@@ -188,6 +185,11 @@ class _Block:
             tick(0)
         if leg.events:
             leg.events.apply(self.values[:_CASES], self._event_source)
+
+
+def _draw_first_noise(blocks: list[_Block], way: list[Leg]) -> None:
+    for block in blocks if way else ():
+        block.draw_noise(way[0])
 
 
 def _parts(count: int, groups: int, one_thread: bool) -> list[slice]:

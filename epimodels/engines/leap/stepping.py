@@ -32,7 +32,9 @@ class Clock(NamedTuple):
 
     step: float
     idle_step: float  # the length while nobody is infected
-    origin: float = math.nan  # steps are counted from here; with none, each piece is cut evenly
+    origin: float  # steps are counted from here; with NaN, each piece is cut evenly
+    infections: Floats  # (class): the most that one infective can cause a year, per susceptible
+    limits: Floats  # on all those infections; each that is passed cuts the step into one more part
 
 
 class Contact(NamedTuple):
@@ -132,7 +134,9 @@ def advance(
             return
         while stretch.edges[piece + 1] <= start:
             piece += 1
-        length = clock.step if _has_infection(plan, run.state) else clock.idle_step
+        length = clock.idle_step
+        if _has_infection(plan, run.state):
+            length = clock.step / _parts_of_step(clock, plan.contact, work, run.state)
         end = _end_of_step(clock.origin, length, start, stretch.edges[piece + 1])
 
         made = work.made[: _step(plan, work, run, stretch, piece, end - start)]
@@ -233,6 +237,24 @@ def _has_infection(plan: Plan, state: Floats) -> bool:
         if E <= plan.reported[row] <= I and state[row].any():
             return True
     return False
+
+
+@inlined
+def _parts_of_step(clock: Clock, contact: Contact, work: Work, state: Floats) -> int:
+    """One, unless there are so many susceptibles that an outbreak could outrun the step.
+
+    The infected count too, since a fast outbreak goes on to fall as fast.
+    """
+    parts = 1
+    if clock.limits.size:
+        _count_residents(work, state[:-1])  # all but the recovered
+        _add_up(work.in_class, contact.mixing.class_of, work.residents)
+        for replicate in range(len(work.in_class)):
+            for k in range(clock.infections.size):
+                most = clock.infections[k] * work.in_class[replicate, k]
+                while parts <= clock.limits.size and most > clock.limits[parts - 1]:
+                    parts += 1
+    return parts
 
 
 @inlined
