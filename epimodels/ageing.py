@@ -94,7 +94,8 @@ def ageing_shares(model: Groups) -> Floats:
 
 def lines(model: Groups) -> Ints:
     """Each group's line, counted from 0. A line is a run of groups that people age through."""
-    return np.append(0, np.cumsum(ageing_shares(model)[:-1] == 0))
+    is_last = ageing_shares(model) == 0
+    return is_last.cumsum() - is_last
 
 
 def age_ranges(model: Groups) -> tuple[Floats, Floats]:

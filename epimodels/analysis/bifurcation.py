@@ -103,9 +103,8 @@ def bifurcation(
     plan = _plan(clock_of(start, start_time), burn_in, years, phase, lyapunov, seed)
     abreast = 1 if checks.yes_or_no("follow", follow) else values.size
     start = _matched(start, {"value": values})
-    sweep = _sweep(build, values.tolist(), abreast, start, plan, patience, executor, unlimited)
-    sweep.coords["value"] = "value", values, {"long_name": name}
-    return sweep if np.ndim(phase) else sweep.isel(phase=0)
+    along = xr.Variable("value", values, {"long_name": name})
+    return _sweep(build, along, phase, abreast, start, plan, patience, executor, unlimited)
 
 
 def regime_map(
@@ -166,16 +165,17 @@ def regime_map(
     axes, phase = _axes(grid), checks.number("phase", phase, 0, 1)
     (first, across), (second, up) = axes.items()
     plan = _plan(clock_of(start, start_time), burn_in, years, phase, True, seed)
-    runs = range(across.size * up.size)
-    abreast = up.size if checks.yes_or_no("follow", follow) else len(runs)
+    runs = xr.Variable("value", np.arange(across.size * up.size))
+    abreast = up.size if checks.yes_or_no("follow", follow) else runs.size
 
     def model_of(run: int) -> Model:
         return build(**{first: across[run // up.size].item(), second: up[run % up.size].item()})
 
     flat = _sweep(
-        model_of, runs, abreast, _matched(start, axes), plan, patience, executor, unlimited
+        model_of, runs, phase, abreast, _matched(start, axes), plan, patience, executor, unlimited
     )
-    return flat.isel(phase=0, value=xr.DataArray(np.reshape(runs, (-1, up.size)), axes))
+    places = xr.DataArray(runs.data.reshape(-1, up.size), axes)
+    return flat.drop_vars("value").isel(value=places)
 
 
 def _plan(begin: float, burn_in: Any, years: Any, phase: Any, lyapunov: Any, seed: Any) -> Plan:
@@ -191,7 +191,8 @@ def _plan(begin: float, burn_in: Any, years: Any, phase: Any, lyapunov: Any, see
 
 def _sweep(
     build: Callable[[Any], Model],
-    values: Sequence[Any],
+    along: xr.Variable,
+    phase: ArrayLike,
     abreast: int,
     start: Start,
     plan: Plan,
@@ -200,7 +201,7 @@ def _sweep(
     unlimited: bool,
 ) -> xr.Dataset:
     """The first `abreast` values run from `start`, and each later set from the one before it."""
-    patience = settling.checked_patience(patience, 0, unlimited)
+    values, patience = along.data.tolist(), settling.checked_patience(patience, 0, unlimited)
     years, end = plan.burn_in + plan.years, plan.begin + math.ceil(plan.burn_in) + plan.years
     # Beside the infectives, a run holds its times and a copy or two.
     samples = (len(values) + 4) * plan.years * plan.phases.size
@@ -223,19 +224,20 @@ def _sweep(
             period[runs], exponents[runs] = periods(later.infectives[..., 0]), later.exponents
 
     last, rows = settling.in_common_stages(models, states)
-    sweep = xr.Dataset(
-        {
-            "I": (("value", "year", "phase"), infectives, {"units": "people"}),
-            "period": ("value", period, {"units": "year"}),
-            "state": (("value", "compartment", "group"), last, {"time": end}),
-        },
-        {"year": np.arange(plan.years) + 1, "phase": plan.phases, "compartment": rows.names},
-        provenance(plan.seed, method="ode"),
-    )
+    chosen = slice(None) if np.ndim(phase) else 0
+    infectives = infectives[..., chosen]
+    variables: dict[str, Any] = {
+        "I": (("value", "year", "phase")[: infectives.ndim], infectives, {"units": "people"}),
+        "period": ("value", period, {"units": "year"}),
+        "state": (("value", "compartment", "group"), last, {"time": end}),
+    }
     if plan.lyapunov:
-        sweep["lyapunov"] = ("value", exponents, {"units": "1/year"})
-        sweep["chaotic"] = ("value", settling.is_chaotic(period, exponents))
-    return sweep
+        variables["lyapunov"] = ("value", exponents, {"units": "1/year"})
+        variables["chaotic"] = ("value", settling.is_chaotic(period, exponents))
+    labels = {"value": along, "year": np.arange(plan.years) + 1, "phase": plan.phases[chosen]}
+    return xr.Dataset(
+        variables, labels | {"compartment": rows.names}, provenance(plan.seed, method="ode")
+    )
 
 
 def _matched(start: Start, axes: dict[str, np.ndarray]) -> Start:
@@ -255,19 +257,19 @@ def _matched(start: Start, axes: dict[str, np.ndarray]) -> Start:
 
 def _first_states(models: Sequence[Model], start: Start, time: float) -> list[Floats]:
     """A state for each model, whatever its stages."""
-    states, given = [], {}
+    states, given, is_counts = [], {}, not isinstance(start, xr.Dataset | None)
     for k, model in enumerate(models):
         # A start is slow to read, so models that would read it alike share one reading.
         alike: Any = k if start is None else compartments(model)
-        if not isinstance(start, xr.Dataset | None):
+        if is_counts:
             alike = alike, model.population.tobytes(), model.names, model.reported_as
         if alike not in given:
             given[alike] = given_states([model], start, time)
         if (count := len(given[alike])) not in (1, len(models)):
             raise ValueError(f"start holds {count} states; give one, or one for each value.")
-        state = given[alike][k % count].copy()
-        events_due(model, start, time).apply(state)
-        states.append(state)
+        states.append(given[alike][k % count].copy())
+        if (events := events_due(model, start, time)).moves_anyone:
+            events.apply(states[-1])
     return states
 
 

@@ -125,14 +125,14 @@ def wait_for_cycles(
 
 
 def _together(models: Sequence[Model], states: Sequence[Floats], plan: Plan, tick: Tick) -> Outcome:
-    seeds = [replicate_seed(plan.seed)] * len(models)
+    seeds = [replicate_seed(plan.seed) for model in models if model.noise]
     batch = ShareBatch(models, np.array(states), plan.begin, seeds, tick)
     # Each phase first falls after the burn-in, and at most a year after it.
     offsets = (plan.phases - plan.begin - plan.burn_in % 1 - INSTANT) % 1 + INSTANT
     order, first = np.argsort(offsets), plan.begin + plan.burn_in
     times = first + np.arange(plan.years)[:, None] + offsets[order]
     infectives, exponents = np.empty((len(models), *times.shape)), np.zeros(len(models))
-    batch.skip_ahead(first)
+    batch.burn_in_until(first)
     if plan.lyapunov:
         exponents = _with_exponents(batch, first, times, infectives)
     else:
@@ -176,8 +176,10 @@ def periods(infectives: Floats) -> Ints:
     """The least number of years after which each row of yearly infectives repeats, or 0."""
     logs = np.log(infectives + 1e-300)
     found = np.zeros(len(logs), np.int64)
-    for p in range(min(LONGEST_PERIOD, logs.shape[1] // 2), 0, -1):
-        rows = np.flatnonzero(np.abs(logs[:, -1] - logs[:, -1 - p]) < REPEATS_WITHIN)
+    for p in range(1, min(LONGEST_PERIOD, logs.shape[1] // 2) + 1):
+        is_back = np.abs(logs[:, -1] - logs[:, -1 - p]) < REPEATS_WITHIN
+        if not (rows := np.flatnonzero(is_back & (found == 0))).size:
+            continue
         drift = _gap(logs[rows], p)
         repeats = drift < REPEATS_WITHIN
         # A faint spiral into a shorter cycle can all but repeat, if it turns once in p years.

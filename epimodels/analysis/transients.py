@@ -88,7 +88,7 @@ def perturb(
     check_years(model, at - time + 2 * years, unlimited)
     check_clock(model, at, "Give `at` as a date.")
     batch = Batch([model], *one_start(model, start), [replicate_seed(seed)])
-    batch.skip_ahead(at)
+    batch.burn_in_until(at)
     batch.advance(at)
     [state] = batch.states
 
@@ -359,7 +359,7 @@ def _start_of_cycle(
 ) -> tuple[Floats, float] | None:
     """The state and the time at which the attractor's largest epidemic passes S*, if it does."""
     batch = ShareBatch([model], state, time)
-    batch.skip_ahead(time + burn_in)
+    batch.burn_in_until(time + burn_in)
     batch.advance(time + burn_in)
     state, time = batch.states, batch.time
     times, totals = _totals(batch, 16)

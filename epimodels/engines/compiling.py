@@ -6,21 +6,68 @@ import sys
 from collections.abc import Callable, Hashable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
+from types import SimpleNamespace
 from typing import Any, TypeVar
 
 from numba import njit, typeof, types
 from numba.core import cgutils, event
-from numba.core.compiler import CompileResult
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler, CompileResult, Flags
 from numba.extending import intrinsic, typeof_impl
 
 from epimodels.engines.caching import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+
+class _QuickFlags(Flags):
+    """Flags are equal if they give the same arithmetic, so `max` and its like compile only once."""
+
+    def __hash__(self) -> int:
+        return 0
+
+    def __eq__(self: Any, other: Any) -> bool:
+        return bool(self.fastmath) == bool(other.fastmath)
+
+
+class _OptimisedOnce(JITCodeLibrary):
+    """A kernel's code, without the first optimising that numba does to count references."""
+
+    def _optimize_functions(self: Any, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self: Any) -> None:
+        passes, builder = self._codegen._module_pass_manager()
+        passes.run(self._final_module, builder)
+
+
+class _Unfinished(JITCodeLibrary):
+    """A helper's code. It is optimised, and made into machine code, only as part of a kernel."""
+
+    codegen: Any = SimpleNamespace(set_env=lambda name, environment: None)
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class _QuickCompiler(Compiler):
+    """numba's compiler, less a third of its work that these kernels do not need."""
+
+    def compile_extra(self: Any, function: Any) -> Any:
+        kind = _OptimisedOnce if any(k.py_func is function for k in _kernels) else _Unfinished
+        self.state.library = kind(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
+        self.state.flags = _QuickFlags(self.state.flags)
+        return super().compile_extra(function)
+
+
 # Without numba's runtime (_nrt), passing arrays to helpers costs no reference counting.
 _OPTIONS: Any = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
-_compile: Any = partial(njit, **_OPTIONS)
+_compile: Any = partial(njit, pipeline_class=_QuickCompiler, **_OPTIONS)
 _kernels: set[Any] = set()
 _compiled: dict[Hashable, CompileResult] = {}
 
@@ -106,7 +153,10 @@ def compiled_for(function: Any, kind: Hashable, *arguments: Any) -> CompileResul
 
 def address(compiled: Any) -> int:
     """Where this machine code is, so that another kernel can `call` it."""
-    return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
+    return _address(compiled.library, compiled.fndesc.llvm_func_name)
+
+
+_address = cache(JITCodeLibrary.get_pointer_to_function)
 
 
 def _call(typing_context: Any, *kinds: Any) -> Any:

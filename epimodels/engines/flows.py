@@ -46,12 +46,12 @@ class Compartments:
         """The rows of the infectious stages."""
         return slice(1 + self.latent_stages, self.recovered)
 
-    @property
+    @cached_property
     def recovered(self) -> int:
         """The last row."""
         return 1 + self.latent_stages + self.infectious_stages
 
-    @property
+    @cached_property
     def count(self) -> int:
         """How many rows there are."""
         return self.recovered + 1
@@ -109,6 +109,17 @@ class Flow(NamedTuple):
     is_case: bool = False  # whether a result counts those who move among its `cases`
 
 
+class Table(tuple[Flow, ...]):
+    """A model's flows. The models of a sweep mostly share one, which is then quick to look up."""
+
+    __hash__ = object.__hash__
+
+    @cached_property
+    def numbers(self) -> Floats:
+        """(flow; source, target, cause, rate), for kernels."""
+        return np.array([flow[:4] for flow in self])
+
+
 def compartments(model: Model) -> Compartments:
     """The rows of this model's states."""
     return _compartments(model.latent_stages, model.infectious_stages)
@@ -117,13 +128,13 @@ def compartments(model: Model) -> Compartments:
 _compartments = lru_cache(Compartments)
 
 
-def flows(model: Model) -> tuple[Flow, ...]:
+def flows(model: Model) -> Table:
     """Every flow of the model. Models with the same compartments have the same rows."""
     return _table(compartments(model), *stage_rates(model), model.waning_rate)
 
 
 @lru_cache
-def _table(rows: Compartments, latent: float, infectious: float, waning: float) -> tuple[Flow, ...]:
+def _table(rows: Compartments, latent: float, infectious: float, waning: float) -> Table:
     susceptible, recovered = rows.susceptible, rows.recovered
     first_exposed, first_infective = rows.exposed.start, rows.infective.start
     table = [Flow(OUTSIDE, susceptible, Cause.BIRTH), Flow(OUTSIDE, recovered, Cause.IMMUNE_BIRTH)]
@@ -138,7 +149,7 @@ def _table(rows: Compartments, latent: float, infectious: float, waning: float) 
     others = [row for row in range(rows.count) if row != first_infective]
     table += [Flow(row, first_infective, Cause.IMPORT) for row in others]
     table.append(Flow(susceptible, first_exposed, Cause.INFECTION))
-    return tuple(table)
+    return Table(table)
 
 
 def stage_rates(model: Model) -> tuple[float, float]:

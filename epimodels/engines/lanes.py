@@ -54,7 +54,8 @@ def fill(array: LaneArray, values: np.ndarray, field: str = "value") -> None:
     """Put values (run, ...) into an existing array. Spare lanes repeat the last run."""
     by_lane = np.asarray(array)[field].T
     by_lane[: len(values)] = values.transpose(0, *range(values.ndim - 1, 0, -1))
-    by_lane[len(values) :] = by_lane[len(values) - 1]
+    if len(values) < len(by_lane):
+        by_lane[len(values) :] = by_lane[len(values) - 1]
 
 
 def unpacked(array: LaneArray, runs: int, field: str = "value") -> np.ndarray:

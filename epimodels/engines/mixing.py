@@ -37,11 +37,12 @@ def spans_of(places: Sequence[np.ndarray], class_of: Ints, entries: Any) -> Mixi
     """
     part, source, target = places
     begins = np.ones(part.size, bool)
-    begins[1:] = (np.diff(part) != 0) | (np.diff(source) != 0) | (np.diff(target) != 1)
-    first = np.flatnonzero(begins)
+    begins[1:] = (part[1:] != part[:-1]) | (source[1:] != source[:-1])
+    begins[1:] |= target[1:] != target[:-1] + 1
+    [first] = begins.nonzero()
     spans = np.zeros(first.size, _SPAN)
     spans["source"], spans["target"] = source[first], target[first]
-    spans["entry"], spans["size"] = first, np.diff(first, append=part.size)
+    spans["entry"], spans["size"] = first, np.bincount(begins.cumsum())[1:]
     constant_spans = int(np.count_nonzero(part[first] == 0))
     return Mixing(class_of.astype(np.uint64), spans, constant_spans, entries)
 

@@ -53,30 +53,29 @@ class ShareBatch(Batch):
         """See `Batch`. Its own stops vary with the samples, and those for scaling must not."""
         if self._scaled is None:
             return super().advance(end, times, out, columns)
-        done = 0
+        done, sizes = 0, self._line_totals(self.states)
         while True:
             new_year = math.floor(self.time + INSTANT) + 1
             stop = end if new_year > end - INSTANT else new_year
             upto = times.size if stop == end else int(np.searchsorted(times, stop + INSTANT))
             samples = out if out is NO_TIMES else during(out, slice(done, upto), columns)
-            self._advance_and_scale(stop, times[done:upto], samples, columns)
+            self._advance_and_scale(sizes, stop, times[done:upto], samples, columns)
             done = upto
             if stop == end:
                 return None
 
+    def _line_totals(self, states: Floats) -> Floats:
+        return np.array([line_totals(self._models[0], run) for run in states.sum(axis=1)])
+
     def _advance_and_scale(
-        self, stop: float, times: Floats, out: Floats, columns: Ints | None
+        self, sizes: Floats, stop: float, times: Floats, out: Floats, columns: Ints | None
     ) -> None:
         assert self._scaled is not None
-        start, before = self.time, self.states.sum(axis=1)
+        start = self.time
         super().advance(stop, times, out, columns)
         states = self.states
-        after = states.sum(axis=1)
-        old, new = (
-            np.array([line_totals(self._models[0], run) for run in sizes])
-            for sizes in (before, after)
-        )
-        factors = np.divide(old, new, np.ones(new.shape), where=self._scaled & (new > 0))
+        after, new = states.sum(axis=1), self._line_totals(states)
+        factors = np.divide(sizes, new, np.ones(new.shape), where=self._scaled & (new > 0))
         self.states = states * factors[:, None]
         if self._is_dual:
             self.tangents = self.tangents * factors[:, None]

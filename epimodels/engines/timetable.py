@@ -9,6 +9,7 @@ At one instant, ageing comes first, then campaigns, and then any sample.
 """
 
 import math
+from bisect import bisect_right
 from collections.abc import Hashable, Iterable, Mapping
 from functools import lru_cache
 from itertools import pairwise
@@ -17,6 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epimodels.ageing import Ageing, ageing_shares
+from epimodels.inputs.by_year import in_force
 from epimodels.inputs.checks import Floats
 from epimodels.inputs.dates import CALENDAR_FROM, INSTANT
 from epimodels.interventions import (
@@ -26,7 +28,7 @@ from epimodels.interventions import (
     contact_steps,
     immunised_by,
 )
-from epimodels.model import Model, change_years, in_year
+from epimodels.model import Model, change_years
 from epimodels.seasons import Season
 
 
@@ -117,10 +119,10 @@ def conditions(model: Model, time: float) -> Conditions:
     """What holds just after this time."""
     now, schedule = time + INSTANT, _schedule(model)
     return Conditions(
-        in_year(model, "births", now),
-        in_year(model, "birth_rate", now),
-        in_year(model, "vaccination", now),
-        *schedule.contact_factors[schedule.contact_times.searchsorted(now, "right")].tolist(),
+        in_force(model.births, now),
+        in_force(model.birth_rate, now),
+        in_force(model.vaccination, now),
+        *schedule.contact_factors[bisect_right(schedule.contact_times, now)],
     )
 
 
@@ -205,19 +207,19 @@ class _Schedule(NamedTuple):
     campaign_dates: Floats
     repeated: list[Campaign]
     immunised_by: dict[Campaign, Floats]
-    contact_times: Floats
-    contact_factors: Floats  # as from `contact_steps`
+    contact_times: list[float]
+    contact_factors: list[list[float]]  # as from `contact_steps`
 
 
-_NO_DATES = _Schedule(math.inf, math.inf, np.empty(0), [], np.empty(0), [], {}, *contact_steps([]))
+_NO_DATES = _Schedule(math.inf, math.inf, np.empty(0), [], np.empty(0), [], {}, [], [[1.0, 1.0]])
 
 
 def _schedule(model: Model) -> _Schedule:
     # It is kept on the model, as a cached property is: hashing a model would cost more.
-    if "_schedule" not in vars(model):
+    if (schedule := vars(model).get("_schedule")) is None:
         has_dates = model.interventions or change_years(model)
-        vars(model)["_schedule"] = _dates_in_order(model) if has_dates else _NO_DATES
-    return vars(model)["_schedule"]
+        schedule = vars(model)["_schedule"] = _dates_in_order(model) if has_dates else _NO_DATES
+    return schedule
 
 
 def _dates_in_order(model: Model) -> _Schedule:
@@ -237,8 +239,8 @@ def _dates_in_order(model: Model) -> _Schedule:
         campaign_dates=np.array(days),
         repeated=[each for each in campaigns if each.every],
         immunised_by={each: immunised_by(each, model) for each in campaigns},
-        contact_times=times,
-        contact_factors=factors,
+        contact_times=times.tolist(),
+        contact_factors=factors.tolist(),
     )
 
 

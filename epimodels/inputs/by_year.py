@@ -6,7 +6,7 @@ A table's row holds until the next, and the last for ever. The first also serves
 from collections.abc import Mapping
 from functools import lru_cache
 from types import MappingProxyType
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -41,8 +41,8 @@ def yearly(name: str, value: Any, groups: Labels | int, high: float = np.inf) ->
 
 def in_force(value: T | Mapping[int, T], time: float) -> T:
     """What a checked constant or table gives at this time."""
-    if not isinstance(value, Mapping):
-        return value
+    if not isinstance(value, (dict, MappingProxyType)):
+        return cast(T, value)
     return value[max((year for year in value if year <= time), default=min(value))]
 
 

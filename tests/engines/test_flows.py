@@ -13,7 +13,8 @@ def with_catch_up(monkeypatch):
     usual = flows._table
 
     def table(rows, *rates):
-        return *usual(rows, *rates), Flow(rows.susceptible, rows.recovered, Cause.PROGRESS, 2.0)
+        catch_up = Flow(rows.susceptible, rows.recovered, Cause.PROGRESS, 2.0)
+        return flows.Table([*usual(rows, *rates), catch_up])
 
     monkeypatch.setattr(flows, "_table", table)
     return em.seir(population=1e6, r0=170, latent_days=8, infectious_days=5, latent_stages=2)

@@ -225,7 +225,7 @@ def burnt_in(models, years, skips=True):
     stops, states = [0.0], np.array([steady_state(model, 0) for model in models])
     batch = ode.Batch(models, states, 0.0, tick=lambda _: stops.append(batch.time))
     if skips:
-        batch.skip_ahead(years)
+        batch.burn_in_until(years)
     batch.advance(years)
     return batch.states, stops
 
@@ -238,12 +238,33 @@ def test_a_settled_run_stops_early_at_the_right_point_of_its_cycle():
         assert_allclose(skipped, burnt_in(biennial, years, skips=False)[0], rtol=1e-9)
 
 
+def test_a_run_that_starts_on_an_unstable_cycle_leaves_it():
+    model = em.papers.rohani2002.measles()
+    annual = em.periodic_orbit(model, period=1)
+    assert annual["modulus"][0] > 1
+    for _ in range(3):  # each search from the orbit itself can only come closer
+        annual = em.periodic_orbit(model, period=1, start=annual)
+    sweep = em.bifurcation(lambda _: model, [0], start=annual, burn_in=3000, years=8)
+    assert sweep["period"].item() == 2
+
+
+@pytest.mark.parametrize("years", range(2000, 2006))
+def test_a_settled_cycle_of_three_years_ends_in_the_right_one(years):
+    measles = em.seir(population=1e6, r0=17, latent_days=8, infectious_days=5, seasonality=0.08)
+    found = em.census(measles, starts=64)
+    start = found.isel(attractor=found["period"].values.tolist().index(3))
+    start = {name: 1.001 * start["state"].sel(compartment=name).item() for name in "SEI"}
+    skipped = em.simulate(measles, 1, every=1, burn_in=years, start=start)
+    sampled = em.simulate(measles, years + 1, every=1, start=start)
+    assert_allclose(skipped["I"][-1], sampled["I"][-1], rtol=1e-8)
+
+
 def test_a_run_does_not_depend_on_whether_its_neighbours_settle():
     settling, chaotic = bolker.seir(8.5e-6), bolker.seir(1.6e-5)
-    together, stops = burnt_in([settling, chaotic], 3000)
-    assert any(2000 < year < 3000 for year in stops)
-    assert_array_equal(together[0], burnt_in([settling], 3000)[0][0])
-    assert_array_equal(together[1], burnt_in([chaotic], 3000, skips=False)[0][0])
+    together, stops = burnt_in([settling, chaotic], 10_000)
+    assert any(2000 < year < 10_000 for year in stops)
+    assert_array_equal(together[0], burnt_in([settling], 10_000)[0][0])
+    assert_array_equal(together[1], burnt_in([chaotic], 10_000, skips=False)[0][0])
 
 
 def test_sparse_contact_is_never_written_out(monkeypatch):

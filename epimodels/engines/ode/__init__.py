@@ -1,7 +1,7 @@
 """The deterministic engine: Cash-Karp steps on a grid fixed to the calendar, for many runs at once.
 
 - `batch` holds the runs, and calls the kernel a few years at a time.
-- `integrate` is that kernel. It walks the year's `grid`, and takes the samples.
+- `integrate` is that kernel. It walks the year's `grid`, takes the samples, and looks for `cycles`.
 - `generate` writes the equations from the table of flows, and `cash_karp` is the method.
 - `system` packs the models' parameters, and `propagator` lets many cohorts be integrated as a few.
 
@@ -41,7 +41,7 @@ def run(
     for members in batches([model] * len(states)):
         part = slice(members[0], members[-1] + 1)
         batch = Batch([model] * len(members), states[part], start_time, seeds[part], tick)
-        batch.skip_ahead(times[0])
+        batch.burn_in_until(times[0])
         batch.advance(times[-1], times, samples[:, part], columns)
         last[part] = batch.states
     return samples, last

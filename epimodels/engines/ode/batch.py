@@ -12,10 +12,11 @@ from epimodels.engines.compiling import Pointer, address, compiled_for
 from epimodels.engines.flows import SAMPLE_ROWS, I, S, compartments
 from epimodels.engines.lanes import LaneArray
 from epimodels.engines.ode.cash_karp import STAGES, Work, steps_of_blocks
+from epimodels.engines.ode.cycles import SPAN, Cycles
 from epimodels.engines.ode.generate import kernel_for, structure
 from epimodels.engines.ode.grid import steps_per_year, year_grid
-from epimodels.engines.ode.integrate import MOST_PIECES, Draws, Solver, Tally, integrate
-from epimodels.engines.ode.propagator import Cohorts, terms
+from epimodels.engines.ode.integrate import MOST_PIECES, Draws, Kernels, Tally, integrate
+from epimodels.engines.ode.propagator import Cohorts, Entrants, age, terms
 from epimodels.engines.ode.system import Parameters
 from epimodels.engines.parallel import Tick, no_tick
 from epimodels.engines.seeds import NoiseStream
@@ -25,8 +26,6 @@ from epimodels.model import Model, change_years, in_year
 
 _CALL_SIZE = 5e5  # steps of one block in a call of the kernel: under a tenth of a second
 _MOST_DRAWS = 2**20  # of noise, for each run, in a call
-_CYCLES = 120  # years, a multiple of every common period
-_SETTLED = 1e-11  # the relative change in that time of a run that is on its cycle
 
 NO_TIMES = np.empty(0)
 
@@ -66,6 +65,8 @@ def during(out: Floats, when: slice, columns: Ints | None) -> Floats:
 
 class Batch:
     """The runs of one of `batches`, at a shared `time`. Under noise, each needs a seed."""
+
+    _cycles: Cycles
 
     def __init__(
         self,
@@ -150,26 +151,12 @@ class Batch:
             if stop == end and done == times.size:
                 return
 
-    def skip_ahead(self, end: float) -> None:
-        """Do the whole years of a long burn-in that ends at `end`, but none after all have settled.
-
-        A run that has come back to the same state is on its cycle, and is left there. That is
-        decided run by run, so that none depends on the others. `advance` must follow.
-        """
-        last = math.floor(end + INSTANT)
-        looks, model = range(last, math.ceil(self.time) - 1, -_CYCLES)[::-1], self._models[0]
-        if len(looks) < 3 or model.noise or timetable.dates(model, self.time, end).size:
-            return
-        groups, settled = self._groups["value"], np.zeros(self._width, bool)
-        kept = np.full(groups.shape, np.inf)
-        for year in looks:
-            self.advance(year)
-            repeats = (np.abs(groups - kept) <= _SETTLED * groups).all(axis=(0, 1))
-            kept, settled = np.where(settled, kept, groups), settled | repeats
-            if settled.all():
-                break
-        self._tick(len(self._models) * (last - self.time))
-        self.time, groups[...] = last, kept
+    def burn_in_until(self, end: float) -> None:
+        """Let `advance`, which must reach `end`, skip the years before it once all have settled."""
+        last, model = math.floor(end + INSTANT), self._models[0]
+        if not (model.noise or timetable.dates(model, self.time, end).size):
+            first = last - (last - math.floor(self.time + INSTANT) - 1) // SPAN * SPAN
+            self._cycles = self._cycles._replace(first=first, last=last)
 
     def _zeros(self, *shape: int) -> LaneArray:
         """Room for numbers that depend on the state, and so may have tangents."""
@@ -181,41 +168,54 @@ class Batch:
         rows, groups = compartments(model).count, model.population.size
         self._parameters = Parameters(self._models, self._terms, self._width, is_dual)
         system, dates = self._parameters.system, model.ageing.per_year if model.ageing else 0
-        cohorts = Cohorts(
-            terms=self._terms,
-            earlier=zeros(rows, dates + groups),
-            present=zeros(rows + 1, groups),
-            ageing_shares=ageing_shares(model),
+        self._cohorts = Cohorts(self._terms, zeros(rows, dates + groups), zeros(rows + 1, groups))
+        self._groups = self._cohorts.present[:-1]
+        self._entrants = Entrants(
+            shares=ageing_shares(model),
             vaccination=lanes.zeros((2, groups), self._width),
             moving=zeros(rows),
             matrix=zeros(rows, rows + 1),
         )
-        self._groups = cohorts.present[:-1]
-        states, seasons = zeros(4, len(system.noise) * (rows + 1)), np.empty((MOST_PIECES, STAGES))
-        work = Work(
+        states = zeros(4 + STAGES, len(system.noise) * (rows + 1))
+        self._work = Work(
             derivatives=0,
             reported=compartments(model).reported[:-1],
+            now=states[0],
+            after=states[1],
+            partway=states[2],
+            seasons=np.empty((MOST_PIECES, STAGES)),
             stage=states[3],
-            slopes=zeros(STAGES, states.shape[1]),
+            slopes=states[4:],
             totals=zeros(len(system.class_sizes), rows - 1, 2),
             excess=lanes.zeros((1,), self._width),
         )
-        form, state = structure(model), work.stage
-        stepper = kernel_for(form)
-        if not form.is_written_out:
-            derivatives = address(self._compiled(stepper, Pointer(system), state, state, 0.0))
-            stepper, work = steps_of_blocks, work._replace(derivatives=derivatives)
-        given = Pointer(system), Pointer(work), state, state, seasons, 0.0
-        stepper = address(self._compiled(stepper, *given))
-        self._solver = Solver(stepper, system, work, cohorts, states[:3], seasons)
+        self._cycles = Cycles(1, 0, zeros(rows, groups), lanes.zeros((2,), self._width))
+        self._kernels: Kernels | None = None
         self._set_conditions(self.time)
+
+    def _needed_kernels(self) -> Kernels:
+        """They are found only at the first call, since setting tangents changes their types."""
+        model, system, state = self._models[0], Pointer(self._parameters.system), self._work.now
+
+        def address_of(kernel: Any, *arguments: Any) -> int:
+            return address(self._compiled(kernel, *arguments))
+
+        stepper = kernel_for(form := structure(model))
+        if not form.is_written_out:
+            derivatives = address_of(stepper, system, state, state, 0.0)
+            stepper, self._work = steps_of_blocks, self._work._replace(derivatives=derivatives)
+        ageing = Pointer(self._entrants), self._cohorts, state, state, 0, False
+        return Kernels(
+            address_of(stepper, system, Pointer(self._work), state, state, self._work.seasons, 0.0),
+            address_of(age, *ageing) if model.ageing else 0,
+        )
 
     def _compiled(self, kernel: Any, *arguments: Any) -> Any:
         return compiled_for(kernel, (self._width, self._is_dual), *arguments)
 
     def _years_a_call(self, samples_a_year: float) -> float:
         """A whole number of years, or a power of a half where even one is too much."""
-        model, grid, system = self._models[0], self._grid, self._solver.system
+        model, grid, system = self._models[0], self._grid, self._parameters.system
         blocks, draws = len(system.noise), 1 / model.noise.every if model.noise else 0.0
         links, steps = len(system.mixing.entries), len(grid.edges) + draws
         # Ending a call inside a year shifts the steps, so that must not depend on the samples, or
@@ -252,13 +252,17 @@ class Batch:
         if self._models[0].ageing:
             times = self.time + INSTANT, stop + INSTANT
             shares = [[in_year(m, "vaccination", time) for time in times] for m in self._models]
-            lanes.fill(self._solver.cohorts.vaccination, np.array(shares))
+            lanes.fill(self._entrants.vaccination, np.array(shares))
 
     def _call(self, stop: float, tally: Tally) -> None:
         if self._has_dates:
             self._set_conditions(stop)
-        given = self._solver, self._grid, self._draws(stop), tally, float(self.time), float(stop)
-        self._compiled(integrate, *given).entry_point(*given)
+        self._kernels = self._kernels or self._needed_kernels()
+        runs = self._parameters.system, self._work, self._cohorts, self._entrants, self._cycles
+        way = self._grid, self._draws(stop), tally, float(self.time), float(stop)
+        given = self._kernels, *runs, *way
+        year = self._compiled(integrate, *given).entry_point(*given)
+        stop = year if year > stop + INSTANT else stop
         if not np.isfinite(self._groups["value"]).all():
             raise ArithmeticError(
                 "The model's contact is too fast to follow, or its population has grown past "
@@ -270,6 +274,6 @@ class Batch:
     def _draws(self, stop: float) -> Draws:
         noise = self._models[0].noise
         if noise is None:
-            return Draws(self._solver.system.demography[:0], 0, 1.0)
+            return Draws(self._parameters.system.demography[:0], 0, 1.0)
         firsts, draws = zip(*(s.between(self.time, stop) for s in self._streams), strict=True)
         return Draws(lanes.packed(draws, self._width), firsts[0], float(noise.every))

@@ -51,11 +51,15 @@ B_ERROR = B - np.array([2825 / 27648, 0, 18575 / 48384, 13525 / 55296, 277 / 143
 
 
 class Work(NamedTuple):
-    """What a stepper works with. A *state* is flat: the variables of each block in turn."""
+    """Room for taking steps. A *state* is flat: the variables of each block in turn."""
 
     derivatives: int  # the address of the generated kernel that finds a state's slopes
     reported: Ints  # (compartment but R): S, E or I
-    stage: LaneArray  # a state: where the slopes are being taken
+    now: LaneArray  # a state
+    after: LaneArray  # the state after a step
+    partway: LaneArray  # after some pieces of a step
+    seasons: Floats  # (piece, stage): of a step that is taken in pieces
+    stage: LaneArray  # the state at which the slopes are being taken
     slopes: LaneArray  # (stage, state)
     totals: LaneArray  # (class, compartment but R, value or error)
     excess: LaneArray  # (1)

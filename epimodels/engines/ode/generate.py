@@ -12,14 +12,26 @@ A name ends in the number of its Runge-Kutta stage, and dE is the slope of E.
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
 from functools import cache, lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from epimodels.engines import lanes
 from epimodels.engines.compiling import generated_kernel, use_widest_vectors
-from epimodels.engines.flows import OUTSIDE, Cause, Compartments, E, Flow, I, S, compartments, flows
+from epimodels.engines.flows import (
+    OUTSIDE,
+    Cause,
+    Compartments,
+    E,
+    Flow,
+    I,
+    S,
+    Table,
+    compartments,
+    flows,
+)
 from epimodels.engines.mixing import add_forces
 from epimodels.engines.ode.cash_karp import B_ERROR, EXTINCT, STAGES, A, B, excess_error
 from epimodels.engines.ode.system import DEMOGRAPHY
@@ -41,8 +53,9 @@ _HAZARDS = {
 _TRACE_OF_NEWBORNS = ["S_0 = fma(1e-100, imports, S_0)", "N_0 = fma(1e-100, imports, N_0)"]
 
 
-class Structure(NamedTuple):
-    """All that the code depends on."""
+@dataclass(frozen=True, eq=False)
+class Structure:
+    """All that the code depends on. There is only one of each, so they are quick to compare."""
 
     rows: Compartments
     flows: tuple[tuple[int, Flow], ...]  # those in use, by their place in the table, without rates
@@ -53,19 +66,24 @@ class Structure(NamedTuple):
 
 def structure(model: Model) -> Structure:
     """The structure of this model."""
-    rows, used = compartments(model), _in_use(flows(model), bool(np.count_nonzero(model.imports)))
+    rows, has_imports = compartments(model), bool(np.count_nonzero(model.imports))
     is_small = model.population.size == 1 and rows.count <= _MOST_WRITTEN_OUT
-    return Structure(rows, used, model.frequency_dependent, has_birth_rate(model), is_small)
+    kind = model.frequency_dependent, has_birth_rate(model), is_small
+    return _structure(rows, flows(model), has_imports, *kind)
 
 
 @lru_cache
-def _in_use(table: tuple[Flow, ...], has_imports: bool) -> tuple[tuple[int, Flow], ...]:
-    return tuple(
+def _structure(rows: Compartments, table: Table, has_imports: bool, *kind: bool) -> Structure:
+    in_use = tuple(
         (place, flow._replace(rate=0.0))
         for place, flow in enumerate(table)
         if (flow.rate or flow.cause != Cause.PROGRESS)
         and (has_imports or flow.cause != Cause.IMPORT)
     )
+    return _the_only(rows, in_use, *kind)
+
+
+_the_only = cache(Structure)
 
 
 @cache

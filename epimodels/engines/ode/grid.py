@@ -8,11 +8,11 @@ import numpy as np
 
 from epimodels.ageing import Ageing
 from epimodels.engines import timetable
-from epimodels.engines.compiling import inlined
+from epimodels.engines.compiling import fused
 from epimodels.engines.flows import stage_rates
-from epimodels.engines.ode.cash_karp import C
+from epimodels.engines.ode.cash_karp import STAGES, C
 from epimodels.inputs.checks import Floats, Ints
-from epimodels.model import Model
+from epimodels.model import Model, kept_matrices
 from epimodels.seasons import Season
 
 _DEGREE = 5  # of the polynomial that stands for the season during a step
@@ -42,9 +42,17 @@ def steps_per_year(model: Model) -> int:
             "latent_rate and recovery_rate, each times its stages, with waning_rate and "
             "death_rate, must sum to under 1e6 a year."
         )
-    accurate = (model.latent_rate + model.recovery_rate + slow) / 1.35
+    accurate = (model.latent_rate + model.recovery_rate + slow) / (1.15 if _swings(model) else 1.35)
     steps = max(accurate, (max(latent, infectious) + slow) / 1.7, 64)
     return math.ceil(2 ** (math.ceil(4 * math.log2(steps)) / 4))
+
+
+def _swings(model: Model) -> bool:
+    """Whether one group's seasons are so strong that shorter steps cost less than retaken ones."""
+    if model.population.size > 1 or not (season := model.season):
+        return False
+    contact, seasonal = (matrix.item() for matrix in kept_matrices(model))
+    return abs(seasonal) * (season.high - season.low) > 0.8 * (contact + season.mean * seasonal)
 
 
 @lru_cache(maxsize=64)
@@ -76,9 +84,11 @@ def _polynomials(season: Season | None, starts: Floats, lengths: Floats) -> Floa
     return np.ascontiguousarray(polynomials / lengths[:, None] ** np.arange(_DEGREE + 1))
 
 
-@inlined
-def season_at(grid: Grid, step: int, time: float) -> float:
-    """The season at a time of year within this step."""
-    x, p = time - grid.edges[step], grid.polynomials
-    low = p[step, 0] + x * (p[step, 1] + x * p[step, 2])
-    return low + x * x * x * (p[step, 3] + x * (p[step, 4] + x * p[step, 5]))
+@fused
+def set_seasons(seasons: Floats, polynomial: Floats, start: float, length: float) -> None:
+    """Fill in (piece, stage) for pieces of a step. `start` is counted from the step's edge."""
+    p0, p1, p2, p3, p4, p5 = polynomial
+    for piece in range(len(seasons)):
+        for stage in range(STAGES):
+            x = start + (piece + C[stage]) * length
+            seasons[piece, stage] = p0 + x * (p1 + x * (p2 + x * (p3 + x * (p4 + x * p5))))

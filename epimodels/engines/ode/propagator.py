@@ -15,13 +15,14 @@ however many cohorts there are. Once carrying back would lose digits, the whole 
 """
 
 from collections.abc import Hashable
-from typing import NamedTuple
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from epimodels.ageing import ageing_shares, lines
 from epimodels.engines import timetable
-from epimodels.engines.compiling import helper, pasted
+from epimodels.engines.compiling import helper, kernel, pasted, use_widest_vectors
 from epimodels.engines.flows import OUTSIDE, Cause, S, compartments, flows
 from epimodels.engines.lanes import LaneArray, Lanes, any_above, fma, size, where_above, zero_below
 from epimodels.engines.ode.cash_karp import EXTINCT
@@ -42,7 +43,12 @@ class Cohorts(NamedTuple):
     terms: Ints  # (term, the fields of `Term`)
     earlier: LaneArray  # (variable but cases, place): as they were when the blocks were set
     present: LaneArray  # (variable, group): as `propagate` last found them
-    ageing_shares: Floats  # (group)
+
+
+class Entrants(NamedTuple):
+    """What an ageing date needs besides."""
+
+    shares: Floats  # (group)
     vaccination: LaneArray  # (during a call or as it ends, group)
     moving: LaneArray  # (variable but cases): those who are on their way from one group to the next
     matrix: LaneArray  # room for a propagator, and one more column
@@ -52,7 +58,7 @@ def terms(model: Model) -> tuple[Term, ...]:
     """How the model's groups follow from its blocks. A propagator is used where it saves blocks."""
     groups, rows = model.population.size, compartments(model).count
     if groups <= rows or (model.noise and not model.noise.shared):
-        return tuple(Term(group, group, group + 1) for group in range(groups))
+        return _each_alone(groups)
     edges = _band_edges(model)
     kinds = edges[:-1]  # bands of one kind share their columns but that of S
     if not _is_reinfected(model):
@@ -69,6 +75,11 @@ def terms(model: Model) -> tuple[Term, ...]:
         else:
             found += [Term(blocks.setdefault(g, len(blocks)), g, g + 1) for g in range(first, end)]
     return tuple(found)
+
+
+@lru_cache(maxsize=4)
+def _each_alone(groups: int) -> tuple[Term, ...]:
+    return tuple(Term(group, group, group + 1) for group in range(groups))
 
 
 def _is_reinfected(model: Model) -> bool:
@@ -135,7 +146,7 @@ def propagate(cohorts: Cohorts, state: LaneArray, shift: int, rows: range) -> No
 
 
 @pasted
-def overdue(cohorts: Cohorts, state: LaneArray, due: Lanes) -> Lanes:
+def _overdue(cohorts: Cohorts, state: LaneArray, due: Lanes) -> Lanes:
     """`due`, but 1 in the lanes where a propagator has all but emptied a compartment."""
     for term in range(len(cohorts.terms)):
         block, column = cohorts.terms[term, 0], cohorts.terms[term, 3]
@@ -145,37 +156,52 @@ def overdue(cohorts: Cohorts, state: LaneArray, due: Lanes) -> Lanes:
     return due
 
 
-@helper
-def age(cohorts: Cohorts, state: LaneArray, weights: LaneArray, shift: int, is_last: bool) -> None:
+@kernel
+def age(
+    to_entrants: Any,
+    cohorts: Cohorts,
+    state: LaneArray,
+    weights: LaneArray,
+    shift: int,
+    is_last: bool,
+) -> int:
     """Move people up, youngest first. Susceptibles meet the vaccination of their new group."""
-    terms, moving, rows = cohorts.terms, cohorts.moving, len(cohorts.moving)
+    use_widest_vectors()
+    shares, vaccination, moving, matrix = to_entrants[0]
+    behind = _overdue(cohorts, state, 0.0 * vaccination[0, 0])
+    if any_above(behind, 0.0):
+        propagate(cohorts, state, shift, range(len(cohorts.earlier)))
+        set_blocks(cohorts, state, weights, shift, behind)
+
+    terms, rows = cohorts.terms, len(moving)
     for term in range(len(terms)):
         block, first, end, column = terms[term, 0], terms[term, 1], terms[term, 2], terms[term, 3]
         if column <= 0:
-            moving[S] *= 1.0 - cohorts.vaccination[int(is_last), first]
+            moving[S] *= 1.0 - vaccination[int(is_last), first]
         if column < 0:
-            share, own = cohorts.ageing_shares[first], state[block * (rows + 1) :]
+            share, own = shares[first], state[block * (rows + 1) :]
             for row in range(rows):
                 own[row], moving[row] = fma(1 - share, own[row], moving[row]), share * own[row]
             continue
         if column == 0:
-            _carry_back(cohorts, state, term)
+            _carry_back(terms[term:, 0], state, moving, matrix)
         oldest = cohorts.earlier[column, shift + end - 1]
-        youngest = cohorts.earlier[column, shift + first - 1] = cohorts.matrix[column, rows]
+        youngest = cohorts.earlier[column, shift + first - 1] = matrix[column, rows]
         weights[term] += youngest - oldest
         for row in range(rows):
             leaving = moving[row] if column else 0.0
             moving[row] = fma(state[block * (rows + 1) + row], oldest, leaving)
+    return 0
 
 
 @pasted
-def _carry_back(cohorts: Cohorts, state: LaneArray, term: int) -> None:
+def _carry_back(blocks: Ints, state: LaneArray, moving: LaneArray, matrix: LaneArray) -> None:
     """Put in the last column of `matrix` what a band's propagator would turn into `moving`."""
-    matrix, rows = cohorts.matrix, len(cohorts.moving)
+    rows = len(moving)
     for row in range(rows):
         for column in range(rows):
-            matrix[row, column] = state[cohorts.terms[term + column, 0] * (rows + 1) + row]
-        matrix[row, rows] = cohorts.moving[row]
+            matrix[row, column] = state[blocks[column] * (rows + 1) + row]
+        matrix[row, rows] = moving[row]
     for pivot in range(rows):  # Gauss-Jordan elimination
         inverse = 1.0 / matrix[pivot, pivot]
         for column in range(pivot + 1, rows + 1):

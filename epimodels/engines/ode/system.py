@@ -23,6 +23,8 @@ from epimodels.model import Model, class_totals, kept_matrices
 DEMOGRAPHY = "death", "imports", "fewest", "births", "birth_rate", "vaccination"
 """The columns of `System.demography`. `fewest` is the size below which imports tail off."""
 
+_BOTH_PLACES = np.unravel_index([0, 1], (2, 1, 1))
+
 
 class Term(NamedTuple):
     """What one block adds to the groups from `first` up to `end`."""
@@ -52,27 +54,27 @@ class Parameters:
     """Packs models into a `system`, and keeps it up to date as their conditions change."""
 
     def __init__(self, models: Sequence[Model], terms: Ints, width: int, dual: bool) -> None:
-        model, runs, (blocks, firsts) = models[0], len(models), terms.T[:2]
+        model, (blocks, firsts) = models[0], terms.T[:2]
         groups = np.empty(blocks.max() + 1, np.int64)
         groups[blocks] = firsts  # for each block, a group whose rates it has
         self._models, self._groups = models, groups
         links, self._contact = _contact_entries(models)
         self._is_seasonal = links[0] == 1
         sizes = [class_totals(m, m.population) for m in models if m.frequency_dependent]
-        classes = model.mixing_class.max() + 1
+        classes = kept_matrices(model)[0].shape[0]
         line_of, entries = lines(model), lanes.packed(self._contact, width)
         where = blocks, model.mixing_class[firsts], line_of[firsts]
         self.system = System(
-            rates=lanes.packed([[flow.rate for flow in flows(each)] for each in models], width),
+            rates=lanes.packed(np.array([flows(each).numbers for each in models])[..., -1], width),
             demography=lanes.zeros((groups.size, len(DEMOGRAPHY)), width),
-            noise=lanes.packed(np.ones((runs, groups.size)), width),
+            noise=lanes.packed(np.ones((1, groups.size)), width),
             line_of=line_of[groups],
             weights=lanes.zeros(blocks.shape, width, dual),
-            places=np.column_stack(where).astype(np.uint32),
+            places=np.array(where, np.uint32).T.copy(),
             mixing=spans_of(links, model.mixing_class[groups], entries),
             class_sizes=lanes.packed(sizes or np.zeros((1, classes)), width),
             sums=lanes.zeros((3, classes), width, dual),
-            line_sizes=lanes.zeros((line_of.max() + 1,), width, dual),
+            line_sizes=lanes.zeros((line_of[-1] + 1,), width, dual),
         )
 
     def set_time(self, time: float) -> None:
@@ -97,7 +99,7 @@ def _contact_entries(models: Sequence[Model]) -> tuple[Sequence[Ints], Floats]:
     shape = 2, classes, classes
     if classes == 1:  # the step for one group reads both entries, even one that is 0
         both = np.array([kept_matrices(model) for model in models])
-        return np.unravel_index([0, 1], shape), both.reshape(-1, 2)
+        return _BOTH_PLACES, both.reshape(-1, 2)
     links = []
     for run, model in enumerate(models):
         for part, matrix in enumerate(kept_matrices(model)):

@@ -7,12 +7,10 @@ them, except near R0 = 1, where it is too slow and Newton's method takes over. B
 everyone infectious to the largest solution: the endemic one, if there is one.
 """
 
-from functools import lru_cache
-
 import numpy as np
 
-from epimodels.engines.compiling import kernel, pasted
-from epimodels.engines.flows import OUTSIDE, Cause, Flow, I, S, compartments, flows
+from epimodels.engines.compiling import inlined, kernel
+from epimodels.engines.flows import OUTSIDE, Cause, I, S, compartments, flows
 from epimodels.engines.pyramid import ageing_rates
 from epimodels.inputs.checks import Floats, Ints
 from epimodels.inputs.matrices import Matrix, entries, solve_shifted
@@ -51,7 +49,7 @@ class _Problem:
     def __init__(self, model: Model, groups: Floats) -> None:
         self.people, self.contact = groups[PEOPLE], contact_among(model, groups[PEOPLE])
         self._model, self._groups, self._entries = model, groups, entries(self.contact)
-        self._table = _as_array(flows(model))
+        self._table = flows(model).numbers
 
     def iterated(self) -> tuple[Floats, Floats, bool]:
         """Where plain iteration stops: the state, each class's infectives, and if that is sure."""
@@ -89,11 +87,6 @@ class _Problem:
         state, system = np.zeros((reported.size, self.people.size)), np.empty((reported.size,) * 2)
         given = self._table, reported, self._groups, class_of, self._entries
         return state, _iterate(*given, rounds, classes, state, system)
-
-
-@lru_cache
-def _as_array(table: tuple[Flow, ...]) -> Floats:
-    return np.array([(flow.source, flow.target, flow.cause, flow.rate) for flow in table])
 
 
 def _corrected(problem: _Problem, state: Floats, infectives: Floats) -> Floats:
@@ -174,7 +167,7 @@ def _iterate(
     return is_sure
 
 
-@pasted
+@inlined
 def _set_system(
     system: Floats, table: Floats, groups: Floats, group: int, force: float, state: Floats
 ) -> None:
@@ -216,7 +209,7 @@ def _set_system(
             system[target, last] += rate * people
 
 
-@pasted
+@inlined
 def _solve(system: Floats, state: Floats) -> None:
     """Set one group's compartments but R, by Gaussian elimination."""
     last = len(system) - 1
@@ -233,7 +226,7 @@ def _solve(system: Floats, state: Floats) -> None:
         state[row] = rest / system[row, row] if rest > 0 else 0.0
 
 
-@pasted
+@inlined
 def _put_the_rest_in_recovered(state: Floats, people: float) -> None:
     """If births would fill a group past its size, its compartments are scaled down instead."""
     placed = 0.0
