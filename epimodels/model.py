@@ -429,9 +429,8 @@ def by_group(name: str, value: Any, model: Model) -> Any:
     size = len(value) if axes(value) else np.size(value) * np.ndim(value)
     if not model.reported_as or size in (0, model.population.size):
         return group_labels(model).arrange(name, value)
-    totals, column = column_labels(model).per_group(name, value), reported_groups(model)
-    weights = np.where(np.bincount(column, model.population)[column] > 0, model.population, 1.0)
-    return totals[column] * (weights / np.bincount(column, weights)[column])
+    totals = column_labels(model).per_group(name, value)
+    return shared_out(totals, model.population, reported_groups(model))
 
 
 def reported_groups(model: Model) -> Ints:
@@ -460,6 +459,19 @@ def reported_labels(model: Model) -> list[str] | Ints:
 def class_totals(model: Model, values: Floats) -> Floats:
     """For each mixing class, the sum over its groups."""
     return np.bincount(model.mixing_class, values).astype(float)
+
+
+def column_totals(people: Floats, columns: Ints) -> Floats:
+    """From (..., group) to (..., column), given each group's column."""
+    order = np.argsort(columns, kind="stable")
+    firsts = np.flatnonzero(np.diff(columns[order], prepend=-1))
+    return np.add.reduceat(people[..., order], firsts, axis=-1)
+
+
+def shared_out(totals: Floats, weights: Floats, columns: Ints) -> Floats:
+    """Each column's total, shared among its groups by weight, or evenly if they have none."""
+    weights = np.where(column_totals(weights, columns)[..., columns] > 0, weights, 1.0)
+    return totals[..., columns] * (weights / column_totals(weights, columns)[..., columns])
 
 
 def kept_matrices(model: Model) -> tuple[Matrix, Matrix]:

@@ -119,6 +119,12 @@ class Table(tuple[Flow, ...]):
         """(flow; source, target, cause, rate), for kernels."""
         return np.array([flow[:4] for flow in self])
 
+    @cached_property
+    def leaving_rates(self) -> list[float]:
+        """The rate at which each compartment is left by flows of `Cause.PROGRESS`."""
+        sources, rates = zip(*((flow.source, flow.rate) for flow in self if flow.source != OUTSIDE))
+        return np.bincount(sources, rates).tolist()
+
 
 def compartments(model: Model) -> Compartments:
     """The rows of this model's states."""
@@ -166,6 +172,5 @@ def early_growth(model: Model, infections: float) -> float:
 
 def only_turns_over(model: Model) -> bool:
     """Whether, while nobody is infected, people are only born and die, and at fixed rates."""
-    rows = compartments(model)
-    moves_on = any(f.rate and f.source in (rows.susceptible, rows.recovered) for f in flows(model))
-    return not (moves_on or model.imports.any() or has_birth_rate(model))
+    of_susceptibles, *_, of_recovered = flows(model).leaving_rates
+    return not (of_susceptibles or of_recovered or model.imports.any() or has_birth_rate(model))

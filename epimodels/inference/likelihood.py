@@ -21,7 +21,7 @@ from epimodels.inference.observation import Counts, Reporting, counts_for, per_s
 from epimodels.inputs import checks
 from epimodels.inputs.checks import Floats, Ints
 from epimodels.inputs.dates import CALENDAR_FROM, INSTANT
-from epimodels.model import Model, model_attributes, reported_groups, reported_labels
+from epimodels.model import Model, column_totals, model_attributes, reported_groups, reported_labels
 
 _TOO_FEW = 5  # an effective sample size below which the estimate of the error is itself unsure
 
@@ -117,10 +117,9 @@ def likelihood(
 
     means, labels = np.array(diagnostics.means), reported_labels(model)
     by_group = np.concatenate([compartments(model).totals(means[:, :-1]), means[:, -1:]], axis=1)
-    by_column = np.zeros((len(labels), *by_group.T.shape[1:]))
-    np.add.at(by_column, reported_groups(model), by_group.T)
+    by_column = column_totals(by_group, reported_groups(model))
     for row, name in enumerate((*REPORTED, "cases")):
-        result[name] = ("time", "group"), by_column[:, row].T, {"units": "people"}
+        result[name] = ("time", "group"), by_column[:, row], {"units": "people"}
     attributes = model_attributes(model) | provenance(seed) | {"particles": particles}
     return result.assign_coords(group=labels).assign_attrs(attributes)
 

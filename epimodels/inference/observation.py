@@ -15,7 +15,7 @@ from epimodels.engines.timetable import check_clock
 from epimodels.inputs.checks import Floats, Ints
 from epimodels.inputs.dates import check_on_clock, count_edges
 from epimodels.inputs.labels import Labels, texts
-from epimodels.model import Model, reported_groups, reported_labels
+from epimodels.model import Model, column_totals, reported_groups, reported_labels
 
 _NEARLY_POISSON = 1e-30  # an overdispersion that no count can tell from 0
 
@@ -35,11 +35,7 @@ class Counts(NamedTuple):
 
     def by_series(self, people: Floats) -> Floats:
         """Add up the groups, along the last axis, into their series."""
-        if people.shape[-1] == 1:
-            return people
-        order = np.argsort(self.series_of, kind="stable")
-        firsts = np.searchsorted(self.series_of[order], np.arange(self.values.shape[1]))
-        return np.add.reduceat(people[..., order], firsts, axis=-1)
+        return people if people.shape[-1] == 1 else column_totals(people, self.series_of)
 
 
 def counts_for(model: Model, cases: Series, whole: bool = True) -> Counts:

@@ -8,12 +8,12 @@ from epimodels.engines.flows import Cause, Flow
 
 
 @pytest.fixture
-def with_catch_up(monkeypatch):
+def with_catch_up(monkeypatch, request):
     """The contributing page's example: susceptibles are vaccinated at a steady rate."""
-    usual = flows._table
+    usual, rate = flows._table, getattr(request, "param", 2.0)
 
     def table(rows, *rates):
-        catch_up = Flow(rows.susceptible, rows.recovered, Cause.PROGRESS, 2.0)
+        catch_up = Flow(rows.susceptible, rows.recovered, Cause.PROGRESS, rate)
         return flows.Table([*usual(rows, *rates), catch_up])
 
     monkeypatch.setattr(flows, "_table", table)
@@ -27,6 +27,17 @@ def test_a_new_row_of_the_table_runs_in_every_engine(method, with_catch_up):
     steady = 0.02e6 / 2.02
     expected = steady + (1e6 - steady) * np.exp(-2.02 * run["time"])
     assert_allclose(run["S"].sum("group"), expected, rtol=1e-6 if method == "ode" else 0.01)
+
+
+@pytest.mark.parametrize("method", ["ode", "leap"])
+@pytest.mark.parametrize("with_catch_up", [40.0, 2000.0], indirect=True)
+def test_the_steps_allow_for_a_fast_new_row(method, with_catch_up):
+    rate = flows.flows(with_catch_up)[-1].rate
+    # So many infectives, for so long, hold the force of infection at 10 a year.
+    rates = {"latent_rate": 50, "recovery_rate": 1e-6}
+    model = em.Model(population=1e13 + 1e9, contact=1e-12, **rates)
+    run = em.simulate(model, 1, every=1, method=method, start={"S": 1e9, "I": 1e13}, seed=1)
+    assert_allclose(run["cases"], 1e9 * 10 / (10 + rate), rtol=0.01)
 
 
 def test_a_new_row_of_the_table_moves_the_default_start(with_catch_up):

@@ -20,8 +20,7 @@ from functools import partial
 import numpy as np
 
 from epimodels.engines import timetable
-from epimodels.engines.flows import compartments, early_growth, only_turns_over
-from epimodels.engines.leap.moves import leaving_rates
+from epimodels.engines.flows import S, compartments, early_growth, flows, only_turns_over
 from epimodels.engines.leap.stepping import Clock, advance, plan_of, work_for
 from epimodels.engines.parallel import Tick
 from epimodels.engines.stochastic import Advance, follow
@@ -71,11 +70,13 @@ def stepper(model: Model, start_time: float, step: float | None) -> Callable[[],
 def longest_step(model: Model, step: float | None = None) -> float:
     """The given step, or by default a whole fraction of a week that suits the fastest rate."""
     of_periods = max(model.latent_rate, model.recovery_rate) + float(model.death_rate.max())
-    of_stages = float(leaving_rates(model).max())
+    leaving = flows(model).leaving_rates
+    of_stages = max(leaving)
     if step is not None:
         return max(min(step, 1 / of_periods, _MOST_STAGES / of_stages), 10 * INSTANT)
     of_growth = _STEPS * early_growth(model, _most_contact(model).max())
-    per_year = max(4 * of_periods, of_stages / _USUAL_STAGES, of_growth)
+    # Those who leave S in another way are drawn before infection, and so miss half a step of it.
+    per_year = max(4 * of_periods, of_stages / _USUAL_STAGES, of_growth, 100 * leaving[S])
     return max(1 / (52 * math.ceil(per_year / 52)), 10 * INSTANT)
 
 

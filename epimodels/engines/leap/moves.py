@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from epimodels.engines.flows import Cause, Flow, compartments, flows
-from epimodels.inputs.checks import Floats
 from epimodels.model import Model
 
 NO_PARENT = -1
@@ -73,20 +72,13 @@ def moves_of(model: Model) -> Moves:
     return Moves(np.array(chains.moves, _MOVE), np.array([*chains.exits], _EXIT), first_infection)
 
 
-def leaving_rates(model: Model) -> Floats:
-    """The rate at which each compartment is left by flows of `Cause.PROGRESS`."""
-    progress = _flows_of(model, Cause.PROGRESS)
-    sources, rates = [flow.source for flow in progress], [flow.rate for flow in progress]
-    return np.bincount(sources, rates, compartments(model).count).astype(float)
-
-
 class _Chains:
     """The moves and exits found so far."""
 
     def __init__(self, model: Model) -> None:
         self.moves: list[tuple[int, ...]] = []
         self.exits: dict[Exit, int] = {}
-        self._rates = leaving_rates(model)
+        self._rates = flows(model).leaving_rates
         self._drawn: dict[tuple[int, int], float] = {}  # the rate of the exits taken from each pool
 
     def add(self, chain: list[Flow], onward: list[Flow], parent: int = NO_PARENT) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from epimodels.ageing import Ageing
 from epimodels.engines import timetable
 from epimodels.engines.compiling import fused
-from epimodels.engines.flows import stage_rates
+from epimodels.engines.flows import flows
 from epimodels.engines.ode.cash_karp import STAGES, C
 from epimodels.inputs.checks import Floats, Ints
 from epimodels.model import Model, kept_matrices
@@ -35,15 +35,15 @@ def steps_per_year(model: Model) -> int:
     The decay from stage to stage need only be stable, since a smooth epidemic hardly stirs it. A
     step of the method is stable along a chain of stages if it is under 1.8 times a stage's mean.
     """
-    slow = model.waning_rate + 2 * max(model.death_rate.tolist())
-    latent, infectious = stage_rates(model)
-    if latent + infectious + slow > 1e6:
+    of_susceptibles, *of_stages, of_recovered = flows(model).leaving_rates
+    slow = of_susceptibles + of_recovered + 2 * max(model.death_rate.tolist())
+    if of_stages[0] + of_stages[-1] + slow > 1e6:
         raise ValueError(
             "latent_rate and recovery_rate, each times its stages, with waning_rate and "
             "death_rate, must sum to under 1e6 a year."
         )
     accurate = (model.latent_rate + model.recovery_rate + slow) / (1.15 if _swings(model) else 1.35)
-    steps = max(accurate, (max(latent, infectious) + slow) / 1.7, 64)
+    steps = max(accurate, (max(of_stages) + slow) / 1.7, 64)
     return math.ceil(2 ** (math.ceil(4 * math.log2(steps)) / 4))
 
 

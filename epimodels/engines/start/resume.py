@@ -16,7 +16,15 @@ from epimodels.engines.flows import REPORTED, Compartments, compartments
 from epimodels.inputs import checks
 from epimodels.inputs.checks import Floats, Ints
 from epimodels.inputs.dates import count_ends, is_dates
-from epimodels.model import Model, column_labels, group_labels, load_model, reported_groups
+from epimodels.model import (
+    Model,
+    column_labels,
+    column_totals,
+    group_labels,
+    load_model,
+    reported_groups,
+    shared_out,
+)
 
 _SECOND = 1 / (365 * 86400)  # dates keep a time to the nearest one
 
@@ -163,7 +171,7 @@ def _from_sample(model: Model, sampled: Floats, end: _End | None) -> Floats:
     has_columns = sampled.shape[-1] == columns.max() + 1
     if end and end.states.shape[-1] == groups:
         if end.is_intact(sampled) or (
-            has_columns and _agree(_summed(end.totals, columns), sampled)
+            has_columns and _agree(column_totals(end.totals, columns), sampled)
         ):
             return restaged(end.states, end.rows, rows)
         if end.is_now and has_columns:
@@ -185,28 +193,16 @@ def _edited(end: _End, sampled: Floats, columns: Ints) -> Floats:
             'start[["state"]]. Otherwise edit only S, E, I and R, in a new run.'
         )
     totals = _shared_like(end.totals, sampled, columns)
-    by_stage = _shared(totals.swapaxes(1, 2), end.states.swapaxes(1, 2), end.rows.reported)
+    by_stage = shared_out(totals.swapaxes(1, 2), end.states.swapaxes(1, 2), end.rows.reported)
     return by_stage.swapaxes(1, 2)
 
 
 def _shared_like(pattern: Floats, sampled: Floats, columns: Ints) -> Floats:
     """Samples, shared among each column's groups as in a pattern (run, SEIR, group)."""
-    sizes = _shared(sampled.sum(axis=1), pattern.sum(axis=1), columns)
-    not_immune = _shared(sampled[:, :-1], pattern[:, :-1], columns)
-    immune = _shared(sampled[:, -1], np.maximum(sizes - not_immune.sum(axis=1), 0), columns)
+    sizes = shared_out(sampled.sum(axis=1), pattern.sum(axis=1), columns)
+    not_immune = shared_out(sampled[:, :-1], pattern[:, :-1], columns)
+    immune = shared_out(sampled[:, -1], np.maximum(sizes - not_immune.sum(axis=1), 0), columns)
     return np.concatenate([not_immune, immune[:, None]], axis=1)
-
-
-def _shared(totals: Floats, weights: Floats, columns: Ints) -> Floats:
-    """Each column's total, shared among its members by weight, or evenly if they have none."""
-    weights = np.where(_summed(weights, columns)[..., columns] > 0, weights, 1.0)
-    return totals[..., columns] * (weights / _summed(weights, columns)[..., columns])
-
-
-def _summed(people: Floats, columns: Ints) -> Floats:
-    order = np.argsort(columns, kind="stable")
-    firsts = np.flatnonzero(np.diff(columns[order], prepend=-1))
-    return np.add.reduceat(people[..., order], firsts, axis=-1)
 
 
 def _agree(summed: Floats, sampled: Floats) -> bool:
