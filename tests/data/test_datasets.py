@@ -13,7 +13,7 @@ from epimodels.data.download import fetch
 
 @pytest.fixture
 def load(monkeypatch):
-    """Call a loader on files that are already here, or skip. It never downloads."""
+    """Call a loader on files that are already here, or skip if one is not. It never downloads."""
     folder = os.environ.get("EPIMODELS_DATA") or pooch.os_cache("epimodels-book")
     monkeypatch.setenv("EPIMODELS_DATA", str(folder))
 
@@ -21,6 +21,8 @@ def load(monkeypatch):
         try:
             return loader(*args)
         except em.data.DataUnavailable as error:
+            if "is missing" not in str(error):
+                raise
             pytest.skip(str(error))
 
     return call

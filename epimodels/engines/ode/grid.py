@@ -39,8 +39,8 @@ def steps_per_year(model: Model) -> int:
     slow = of_susceptibles + of_recovered + 2 * max(model.death_rate.tolist())
     if of_stages[0] + of_stages[-1] + slow > 1e6:
         raise ValueError(
-            "latent_rate and recovery_rate, each times its stages, with waning_rate and "
-            "death_rate, must sum to under 1e6 a year."
+            "latent_rate and recovery_rate, each times its stages, with any other rates per "
+            "person, such as waning_rate and death_rate, must sum to under 1e6 a year."
         )
     accurate = (model.latent_rate + model.recovery_rate + slow) / (1.15 if _swings(model) else 1.35)
     steps = max(accurate, (max(of_stages) + slow) / 1.7, 64)

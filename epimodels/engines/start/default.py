@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from epimodels.ageing import ageing_shares
-from epimodels.engines.flows import S, compartments
+from epimodels.engines.flows import S, compartments, flows
 from epimodels.engines.orbits import MOST_UNKNOWNS, DenseNewton, YearlyMap, fixed_point, mismatch
 from epimodels.engines.pyramid import age_pyramid, births_among, present_growth
 from epimodels.engines.start.equilibrium import contact_among, equilibrium
@@ -25,7 +25,7 @@ _NUDGE = 1e-6  # in logs, for a finite difference
 def has_steady_state(model: Model, time: float) -> bool:
     """Whether anything brings new susceptibles at this time."""
     births = births_among(model, model.population, time + INSTANT)
-    return bool(np.count_nonzero(births) or (model.waning_rate and not model.ageing))
+    return bool(np.count_nonzero(births) or (flows(model).leaving_rates[-1] and not model.ageing))
 
 
 def steady_state(model: Model, time: float) -> Floats:
@@ -120,7 +120,9 @@ class _NewtonKrylov:
         assert model.ageing is not None
         infectives = class_totals(model, now[compartments(model).infective].sum(axis=0))
         force = (contact_among(model, state.sum(axis=0)) @ infectives)[model.mixing_class]
-        leaving = force + model.death_rate + model.waning_rate + present_growth(model, 0)
+        of_susceptibles, *_, of_recovered = flows(model).leaving_rates
+        thinning = model.death_rate + present_growth(model, 0)
+        leaving = force + of_susceptibles + of_recovered + thinning
         shares, missed = ageing_shares(model), 1 - in_year(model, "vaccination", 0)
         one_date = np.diag(1 - shares) + np.diag(shares[:-1] * missed[1:], -1)
         one_date *= np.exp(-leaving / model.ageing.per_year)
