@@ -9,6 +9,7 @@ the model solves its tangent equations.
 import math
 import operator
 from collections.abc import Callable
+from ctypes import addressof, c_char
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
@@ -38,8 +39,8 @@ class LaneArray(np.ndarray):
 def zeros(shape: tuple[int, ...], width: int, dual: bool = False) -> LaneArray:
     """A `LaneArray` of zeros, aligned to the processor's cache lines."""
     dtype = _dtype(width, dual)
-    memory = np.zeros(math.prod(shape) * dtype.itemsize + 64, np.uint8)
-    return LaneArray(shape, dtype, memory.data, -memory.ctypes.data % 64)
+    memory = np.zeros(math.prod(shape) * dtype.itemsize + 64, np.uint8).data
+    return LaneArray(shape, dtype, memory, -addressof(c_char.from_buffer(memory)) % 64)
 
 
 def packed(values: ArrayLike, width: int) -> LaneArray:

@@ -4,6 +4,7 @@ One of them is the environmental noise, which is the same in every engine for th
 """
 
 import math
+import secrets
 from enum import IntEnum
 from typing import Any
 
@@ -31,7 +32,7 @@ class Purpose(IntEnum):
 def chosen_seed(seed: int | None) -> int:
     """The given seed, or a fresh one that is small enough for every netCDF format."""
     if seed is None:
-        return int(np.random.default_rng().integers(2**31))
+        return secrets.randbits(31)
     return int(seed) if isinstance(seed, str) and seed.isdecimal() else checks.whole("seed", seed)
 
 

@@ -51,7 +51,7 @@ def _swings(model: Model) -> bool:
     """Whether one group's seasons are so strong that shorter steps cost less than retaken ones."""
     if model.population.size > 1 or not (season := model.season):
         return False
-    contact, seasonal = (matrix.item() for matrix in kept_matrices(model))
+    contact, seasonal = map(np.ndarray.item, kept_matrices(model))
     return abs(seasonal) * (season.high - season.low) > 0.8 * (contact + season.mean * seasonal)
 
 
