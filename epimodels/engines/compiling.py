@@ -38,6 +38,10 @@ class _OptimisedOnce(JITCodeLibrary):
         module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self: Any) -> None:
+        for function in self._final_module.functions:
+            if function.name.startswith("_ZN7cpython"):  # it only unpacks Python's arguments
+                function.add_function_attribute("noinline")
+                function.add_function_attribute("optnone")
         passes, builder = self._codegen._module_pass_manager()
         passes.run(self._final_module, builder)
 
@@ -191,6 +195,18 @@ use_widest_vectors: Any = intrinsic(_use_widest_vectors)
 
 Without it, loops use only half of that on Intel, and vectors on the stack straddle cache lines.
 """
+
+
+def _keep_small(typing_context: Any) -> Any:
+    def mark(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.function.attributes.add("optsize")
+        return context.get_dummy_value()
+
+    return types.none(), mark
+
+
+keep_small: Any = intrinsic(_keep_small)
+"""A line for a kernel whose own loops are short. They are not unrolled, which compiles sooner."""
 
 
 class _Notice(event.Listener):

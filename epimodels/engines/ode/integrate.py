@@ -11,6 +11,7 @@ from epimodels.engines.compiling import (
     call,
     helper,
     inlined,
+    keep_small,
     kernel,
     pasted,
     pointer_to,
@@ -72,6 +73,7 @@ def integrate(
     Gives the year reached, which is later than `end` if the rest of a burn-in was skipped.
     """
     use_widest_vectors()
+    keep_small()
     # Each use of a large bundle is slow to compile, so these are taken out once.
     to_system, noise, weights = pointer_to(system), system.noise, system.weights
     to_work, excess, reported = pointer_to(work), work.excess, work.reported
