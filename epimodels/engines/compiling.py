@@ -58,7 +58,7 @@ class _QuickCompiler(Compiler):
     """numba's compiler, less a third of its work that these kernels do not need."""
 
     def compile_extra(self: Any, function: Any) -> Any:
-        kind = _OptimisedOnce if any(k.py_func is function for k in _kernels) else _Unfinished
+        kind = _OptimisedOnce if function in _kernels else _Unfinished
         self.state.library = kind(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
         self.state.flags = _QuickFlags(self.state.flags)
@@ -78,7 +78,7 @@ def kernel(function: Function, **options: Any) -> Function:
     # Where no folder can be written, each process compiles anew.
     with suppress(RuntimeError, OSError):
         compiled._cache = KernelCache(function)
-    _kernels.add(compiled)
+    _kernels.add(function)
     return compiled
 
 
@@ -209,13 +209,13 @@ class _Notice(event.Listener):
     """Tells of each kernel's compiling. Pausing the garbage collector saves a tenth of its time."""
 
     def on_start(self, started: event.Event) -> None:
-        if started.data["dispatcher"] in _kernels:
+        if started.data["dispatcher"].py_func in _kernels:
             print("epimodels: compiling a kernel, which is kept for next time.", file=sys.stderr)
             self._was_collecting = gc.isenabled()
             gc.disable()
 
     def on_end(self, ended: event.Event) -> None:
-        if ended.data["dispatcher"] in _kernels and self._was_collecting:
+        if ended.data["dispatcher"].py_func in _kernels and self._was_collecting:
             gc.enable()
 
 
