@@ -98,6 +98,14 @@ def lines(model: Groups) -> Ints:
     return is_last.cumsum() - is_last
 
 
+def line_totals(model: Groups, values: Floats) -> Floats:
+    """For each group, the sum over its line."""
+    if not model.ageing:
+        return values
+    line = lines(model)
+    return np.bincount(line, values).astype(float)[line]
+
+
 def age_ranges(model: Groups) -> tuple[Floats, Floats]:
     """The ages, in years, at which each group begins and ends. The last of a line never ends."""
     shares = ageing_shares(model)

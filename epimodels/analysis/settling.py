@@ -12,13 +12,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from epimodels.ageing import ageing_shares
+from epimodels.ageing import ageing_shares, line_totals
 from epimodels.engines import ode, timetable
 from epimodels.engines.flows import Compartments, compartments
 from epimodels.engines.limits import check_work
-from epimodels.engines.orbits import ShareBatch, is_scaled
+from epimodels.engines.ode.batch import is_scaled
 from epimodels.engines.parallel import Tick, one_bar, run_jobs
-from epimodels.engines.pyramid import line_totals, steady_growth
+from epimodels.engines.pyramid import steady_growth
 from epimodels.engines.seeds import replicate_seed
 from epimodels.engines.start import restaged, widest
 from epimodels.inputs import checks
@@ -126,7 +126,7 @@ def wait_for_cycles(
 
 def _together(models: Sequence[Model], states: Sequence[Floats], plan: Plan, tick: Tick) -> Outcome:
     seeds = [replicate_seed(plan.seed) for model in models if model.noise]
-    batch = ShareBatch(models, np.array(states), plan.begin, seeds, tick)
+    batch = ode.Batch(models, np.array(states), plan.begin, seeds, tick, by_shares=True)
     # Each phase first falls after the burn-in, and at most a year after it.
     offsets = (plan.phases - plan.begin - plan.burn_in % 1 - INSTANT) % 1 + INSTANT
     order, first = np.argsort(offsets), plan.begin + plan.burn_in

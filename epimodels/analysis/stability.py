@@ -20,7 +20,8 @@ from epimodels.analysis.settling import (
 )
 from epimodels.engines.flows import compartments
 from epimodels.engines.limits import check_memory
-from epimodels.engines.orbits import MOST_UNKNOWNS, ShareBatch, fixed_point, jacobian
+from epimodels.engines.ode import Batch
+from epimodels.engines.orbits import MOST_UNKNOWNS, fixed_point, jacobian
 from epimodels.engines.seeds import replicate_seed
 from epimodels.engines.start import Start, one_start, time_of
 from epimodels.engines.timetable import check_clock
@@ -144,7 +145,7 @@ def local_lyapunov(
     seeds = [replicate_seed(checks.whole("seed", seed))]
     check_clock(model, time_of(start), _SET_THE_CLOCK)
     state, time = one_start(model, start)
-    batch = ShareBatch([model], state, time, seeds)
+    batch = Batch([model], state, time, seeds, by_shares=True)
     batch.tangents = any_direction(state)
     times = time + burn_in + every * np.arange(int(years / every + 1e-6) + 1)
     for year in range(int(burn_in)):
@@ -307,7 +308,7 @@ def _turns(
     model: Model, orbit: Floats, time: float, period: int, direction: Floats, is_real: bool
 ) -> float:
     """How many times a disturbance in this direction oscillates in one period of the orbit."""
-    batch = ShareBatch([model] * 2, np.array([orbit] * 2), time)
+    batch = Batch([model] * 2, np.array([orbit] * 2), time, by_shares=True)
     batch.tangents = np.array([direction.real, direction.imag])
     # In patches that swing against each other the totals stand still, so follow one class.
     infective = compartments(model).infective

@@ -13,7 +13,6 @@ from epimodels.analysis.settling import check_effort, check_repeats
 from epimodels.engines.flows import REPORTED, SAMPLE_ROWS, I, R, S, compartments, stage_rates
 from epimodels.engines.limits import check_memory, check_years
 from epimodels.engines.ode import Batch, batches
-from epimodels.engines.orbits import ShareBatch
 from epimodels.engines.pyramid import present_growth
 from epimodels.engines.seeds import chosen_seed, provenance, replicate_seed
 from epimodels.engines.simulate import simulate
@@ -186,7 +185,7 @@ def return_time(
         state, time = found
         states = _displaced(state[0], extra, rows.infective.start)
         for members in batches([model] * extra.size):
-            batch = ShareBatch([model] * len(members), states[members], time)
+            batch = Batch([model] * len(members), states[members], time, by_shares=True)
             years[members] = _first_returns(batch, middle, max_years) - time
         reason = f"No return within {max_years} years."
     else:
@@ -273,14 +272,13 @@ def invasion_orbit(
     dates = time + np.arange(arrivals) / arrivals
     states = _a_year_of_arrivals(model, state, dates, share)
     times = time + 1 + (phase - time) % 1 + np.arange(years, dtype=np.float64)
-    totals = np.empty((SAMPLE_ROWS, arrivals, years, 1))
+    totals = np.empty((SAMPLE_ROWS, arrivals, years))
     for members in batches([model] * arrivals):
-        part, columns = slice(members[0], members[-1] + 1), np.zeros(state.shape[2], np.int64)
-        batch = ShareBatch([model] * len(members), states[part], time + 1)
-        batch.advance(times[-1], times, totals[:, part], columns)
+        batch = Batch([model] * len(members), states[members], time + 1, by_shares=True)
+        totals[:, members] = batch.totals(times)
     dims, units = ("arrival", "year"), {"units": "people"}
     return xr.Dataset(
-        {name: (dims, total[..., 0], units) for name, total in zip(REPORTED, totals)},
+        {name: (dims, total, units) for name, total in zip(REPORTED, totals)},
         {"arrival": dates, "year": np.arange(years) + 1},
     )
 
@@ -358,7 +356,7 @@ def _start_of_cycle(
     model: Model, state: Floats, time: float, burn_in: float, middle: Floats
 ) -> tuple[Floats, float] | None:
     """The state and the time at which the attractor's largest epidemic passes S*, if it does."""
-    batch = ShareBatch([model], state, time)
+    batch = Batch([model], state, time, by_shares=True)
     batch.burn_in_until(time + burn_in)
     batch.advance(time + burn_in)
     state, time = batch.states, batch.time
@@ -367,7 +365,7 @@ def _start_of_cycle(
     if not moments.size:
         # An attractor that is the centre itself can be displaced at any time.
         return (state, time) if np.allclose(totals[:R, 0].T, middle[:R], rtol=1e-6) else None
-    batch = ShareBatch([model], state, time)
+    batch = Batch([model], state, time, by_shares=True)
     batch.advance(moments[np.argmax(infectives > (1 - 1e-6) * infectives.max())])
     return batch.states, batch.time
 
@@ -384,7 +382,7 @@ def _displaced(state: Floats, displacements: Floats, row: int) -> Floats:
 
 def _a_year_of_arrivals(model: Model, state: Floats, dates: Floats, share: float) -> Floats:
     """For each date of arrival, the state a year after the first date."""
-    waiting, invaded = (ShareBatch([model], state, dates[0]) for _ in range(2))
+    waiting, invaded = (Batch([model], state, dates[0], by_shares=True) for _ in range(2))
     states = np.empty((dates.size, *state.shape[1:]))
     for k, date in enumerate(dates):
         waiting.advance(date)
@@ -402,10 +400,7 @@ def _totals(batch: Batch, years: int) -> tuple[Floats, Floats]:
     """Advance, and give times from now on and the totals at them: (SEIR and cases, run, time)."""
     grid = (np.floor(batch.time * _SAMPLES + 1e-3) + np.arange(years * _SAMPLES + 1)) / _SAMPLES
     grid[0] = batch.time
-    runs, _, groups = batch.states.shape
-    totals = np.empty((SAMPLE_ROWS, runs, grid.size, 1))
-    batch.advance(grid[-1], grid, totals, np.zeros(groups, np.int64))
-    return grid, totals[..., 0]
+    return grid, batch.totals(grid)
 
 
 def _crossings(times: Floats, totals: Floats, middle: Floats) -> tuple[Floats, Floats]:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from epimodels.ageing import ageing_shares, lines
+from epimodels.ageing import ageing_shares, line_totals, lines
 from epimodels.inputs.checks import Floats
 from epimodels.inputs.dates import INSTANT
 from epimodels.model import Model, in_year
@@ -20,14 +20,6 @@ def ageing_rates(model: Model) -> Floats:
     if not model.ageing:
         return np.zeros(model.population.size)
     return ageing_shares(model) * model.ageing.per_year
-
-
-def line_totals(model: Model, values: Floats) -> Floats:
-    """For each group, the sum over its line."""
-    if not model.ageing:
-        return values
-    line = lines(model)
-    return np.bincount(line, values).astype(float)[line]
 
 
 def births_among(model: Model, people: Floats, year: float) -> Floats:

@@ -9,13 +9,10 @@ import xarray as xr
 from scipy import optimize, special, stats
 
 from epimodels.engines import ode
-from epimodels.engines.flows import SAMPLE_ROWS
-from epimodels.engines.orbits import ShareBatch
 from epimodels.inference.observation import log_negative_binomial
 from epimodels.inference.problem import USUAL_OVERDISPERSION, Problem, built
 from epimodels.inputs import checks
 from epimodels.inputs.checks import Floats
-from epimodels.inputs.dates import INSTANT
 from epimodels.model import Model
 
 _SCREENED = 32  # random points for each search
@@ -207,19 +204,12 @@ def _years_of_cycle(
     models: Sequence[Model], states: Floats, problem: Problem, cycle: int
 ) -> Iterator[list[Trajectory]]:
     """The models' runs after the burn-in, and then after each further year of it."""
-    begin, edges = problem.begin, problem.counts.edges
     for extra in range(cycle):
         if extra:
             # The year goes in front, and by shares, so that a growing population is no larger.
-            states = _advanced(ShareBatch(models, states, begin - 1), begin)
-        batch = ode.Batch(models, _advanced(ode.Batch(models, states, begin), edges[0]), edges[0])
-        samples = np.empty((SAMPLE_ROWS, len(models), edges.size, 1))
-        batch.advance(edges[-1], edges, samples, np.zeros(states.shape[2], np.int64))
-        susceptibles, *_, cases = samples[:, :, 1:, 0]
+            earlier = ode.Batch(models, states, problem.begin - 1, by_shares=True)
+            earlier.advance(problem.begin)
+            states = earlier.states
+        batch = ode.Batch(models, states, problem.begin)
+        susceptibles, *_, cases = batch.totals(problem.counts.edges)[..., 1:]
         yield list(map(Trajectory, cases, susceptibles, batch.states))
-
-
-def _advanced(batch: ode.Batch, end: float) -> Floats:
-    if batch.time < end - INSTANT:
-        batch.advance(end)
-    return batch.states

@@ -12,13 +12,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from epimodels.ageing import line_totals
 from epimodels.engines import leap
 from epimodels.engines.exact.bounds import empty_table
 from epimodels.engines.exact.network import network_of
 from epimodels.engines.exact.thinning import BATCH, advance, fresh_draws
 from epimodels.engines.flows import compartments, early_growth, only_turns_over
 from epimodels.engines.parallel import Tick
-from epimodels.engines.pyramid import line_totals
 from epimodels.engines.stochastic import Advance, Replicate, Samples, Stretch, follow
 from epimodels.engines.timetable import years_of_rates
 from epimodels.inputs.checks import Floats

@@ -1,4 +1,10 @@
-"""Runs that share a kernel's lanes, and are taken through the timetable a few years at a call."""
+"""Runs that share a kernel's lanes, and are taken through the timetable a few years at a call.
+
+A growing population has years that repeat only in its shares. In a frequency-dependent model with a
+`birth_rate`, twice the people behave in just the same way. So a batch that goes `by_shares` scales
+each line of groups back to its first size, at least once a year. Its samples must then be totals
+over the groups, and their `cases` are not to be used.
+"""
 
 import math
 from collections.abc import Hashable, Sequence
@@ -6,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from epimodels.ageing import ageing_shares
+from epimodels.ageing import ageing_shares, line_totals
 from epimodels.engines import lanes, timetable
 from epimodels.engines.compiling import Pointer, address, compiled_for
 from epimodels.engines.flows import SAMPLE_ROWS, I, S, compartments
@@ -22,12 +28,12 @@ from epimodels.engines.parallel import Tick, no_tick
 from epimodels.engines.seeds import NoiseStream
 from epimodels.inputs.checks import Floats, Ints
 from epimodels.inputs.dates import INSTANT
-from epimodels.model import Model, change_years, in_year
+from epimodels.model import Model, change_years, has_birth_rate, in_year
 
 _CALL_SIZE = 5e5  # steps of one block in a call of the kernel: under a tenth of a second
 _MOST_DRAWS = 2**20  # of noise, for each run, in a call
 
-NO_TIMES = np.empty(0)
+_NO_TIMES = np.empty(0)
 
 
 def batches(models: Sequence[Model]) -> list[list[int]]:
@@ -58,9 +64,15 @@ def _width(model: Model, runs: int) -> int:
     return 16 if runs > 8 and model.population.size == 1 and compartments(model).count <= 6 else 8
 
 
-def during(out: Floats, when: slice, columns: Ints | None) -> Floats:
-    """The part of the `out` of `Batch.advance` that holds these samples."""
-    return out[:, when] if columns is None else out[:, :, when]
+def is_scaled(model: Model) -> bool:
+    """Whether this model is scaled back when it goes by its shares."""
+    return model.frequency_dependent and has_birth_rate(model)
+
+
+def _growing_groups(model: Model) -> np.ndarray:
+    """Whether each group is in a line that is scaled."""
+    rates = [in_year(model, "birth_rate", year) for year in timetable.years_of_rates(model)]
+    return model.frequency_dependent & (line_totals(model, np.sum(rates, axis=0)) > 0)
 
 
 class Batch:
@@ -75,8 +87,11 @@ class Batch:
         time: float,
         seeds: Sequence[np.random.SeedSequence] = (),
         tick: Tick = no_tick,
+        by_shares: bool = False,
     ) -> None:
         model = models[0]
+        is_growing = by_shares and any(map(is_scaled, models))
+        self._grows: Any = np.array(list(map(_growing_groups, models))) if is_growing else None
         self.time, self._models, self._tick = time, models, tick
         self._grid = year_grid(model.season, model.ageing, steps_per_year(model))
         self._streams = [NoiseStream(*run, time) for run in zip(models, seeds) if model.noise]
@@ -117,8 +132,8 @@ class Batch:
     def advance(
         self,
         end: float,
-        times: Floats = NO_TIMES,
-        out: Floats = NO_TIMES,
+        times: Floats = _NO_TIMES,
+        out: Floats = _NO_TIMES,
         columns: Ints | None = None,
     ) -> None:
         """Run to `end`, and write the samples at `times` to `out`.
@@ -131,9 +146,9 @@ class Batch:
         width = int(places.max()) + 1
         cases = self._zeros(width)
         span = self._years_a_call(times.size * width / max(end - self.time, 1))
-        done = 0
+        done, sizes = 0, None if self._grows is None else self._line_sizes()
         while True:
-            stop = self._next_stop(end, span)
+            begin, stop = self.time, self._next_stop(end, span)
             immunised = self._immunised(stop)
             if immunised is not None:  # a sample at that instant waits for the campaign
                 upto = int(np.searchsorted(times, stop - INSTANT))
@@ -141,15 +156,25 @@ class Batch:
                 upto = times.size if stop == end else int(np.searchsorted(times, stop + INSTANT))
             samples = self._zeros(upto - done, width, SAMPLE_ROWS)
             self._call(stop, Tally(times[done:upto], places, samples, cases))
-            if upto > done:
-                values = samples["value"].transpose(2, 3, 0, 1)[:, : len(self._models)]
-                part = during(out, slice(done, upto), columns)
-                part[...] = values[I, ..., 0] if columns is None else values
+            values = samples["value"].transpose(2, 3, 0, 1)[:, : len(self._models)]
+            if sizes is not None:  # a sample is scaled back by the growth that came before it
+                elapsed = (times[done:upto] - begin) / max(stop - begin, INSTANT)
+                values *= np.power.outer(self._scale_back(sizes), elapsed)[..., None]
+            if columns is not None:
+                out[:, :, done:upto] = values
+            elif upto > done:
+                out[:, done:upto] = values[I, ..., 0]
             if immunised is not None:
                 self._vaccinate(immunised)
             done = upto
             if stop == end and done == times.size:
                 return
+
+    def totals(self, times: Floats) -> Floats:
+        """Run through these times, and give totals over the groups: (SEIR and cases, run, time)."""
+        out = np.empty((SAMPLE_ROWS, len(self._models), times.size, 1))
+        self.advance(times[-1], times, out, np.zeros(self._groups.shape[1], np.int64))
+        return out[..., 0]
 
     def burn_in_until(self, end: float) -> None:
         """Let `advance`, which must reach `end`, skip the years before it once all have settled."""
@@ -223,6 +248,8 @@ class Batch:
         own = steps * (blocks + (len(system.class_sizes) > 128) * links / 8)
         if (parts := max(own / (8 * _CALL_SIZE), draws * blocks / _MOST_DRAWS)) > 1:
             return 2.0 ** -math.ceil(math.log2(parts))
+        if self._grows is not None:
+            return 1
         stepping = steps * (blocks * len(self._groups) / 4 + links / 8)
         ageing = np.count_nonzero(grid.ends_in_ageing) * model.population.size / 4
         return max(1, int(_CALL_SIZE / (stepping + ageing + 20 * samples_a_year)))
@@ -246,6 +273,19 @@ class Batch:
         for field in self._groups.dtype.names or ():
             susceptibles = lanes.unpacked(self._groups[S], len(self._models), field)
             lanes.fill(self._groups[S], susceptibles * (1 - immunised), field)
+
+    def _line_sizes(self) -> Floats:
+        """For each (run, group), the people in its line."""
+        return np.array([line_totals(self._models[0], run) for run in self.states.sum(axis=1)])
+
+    def _scale_back(self, sizes: Floats) -> Floats:
+        """Give the growing lines these sizes again, and return each run's overall factor."""
+        states, now = self.states, self._line_sizes()
+        factors = np.divide(sizes, now, np.ones(now.shape), where=self._grows & (now > 0))
+        self.states = states * factors[:, None]
+        if self._is_dual:
+            self.tangents = self.tangents * factors[:, None]
+        return np.average(factors, 1, states.sum(axis=1) + 1e-300)
 
     def _set_conditions(self, stop: float) -> None:
         self._parameters.set_time(self.time)

@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from epimodels.ageing import line_totals
 from epimodels.engines import ode, timetable
 from epimodels.engines.flows import REPORTED, compartments
 from epimodels.engines.parallel import run_jobs
-from epimodels.engines.pyramid import line_totals
 from epimodels.engines.seeds import replicate_seed
 from epimodels.engines.start.default import steady_state
 from epimodels.engines.start.resume import from_result, model_of
