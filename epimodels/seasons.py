@@ -6,22 +6,26 @@ Time is in years from 1 January, and calendar day d runs from (d - 1)/365 to d/3
 import datetime
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from itertools import product
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from epimodels.inputs import checks
 from epimodels.inputs.checks import Floats
-from epimodels.inputs.dates import INSTANT, check_on_clock, is_dates, to_years
+from epimodels.inputs.dates import INSTANT, check_on_clock, is_dates, to_dates, to_years
 from epimodels.inputs.labels import axes
 
 __all__ = ["Season", "kot", "school_calendar", "sinusoid", "table", "vacation"]
 
 Day = int | str | datetime.date
 _ENGLISH_HOLIDAYS = ((356, 6), (100, 115), (200, 251), (300, 307))
+_FORMS = "%Y-%m-%d", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y"
 _NO_YEAR = 9996  # given to text that has none; a leap year, for 29 February
 
 
@@ -314,20 +318,11 @@ def _day_number(name: str, day: Any) -> int:
 
 
 def _as_date(name: str, day: Any) -> datetime.date | None:
-    if isinstance(day, np.datetime64):
-        day = day.astype("datetime64[D]").item()
-    if isinstance(day, str):
-        day = _parse_day(name, day.strip())
-    if not isinstance(day, datetime.date) or day != day:  # pandas' NaT is a date too
-        return None
-    return datetime.date(day.year, day.month, day.day)
-
-
-def _parse_day(name: str, text: str) -> datetime.date:
-    for form in ("%Y-%m-%d", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y"):
-        for dated in (text, f"{text} {_NO_YEAR}"):
-            try:
-                return datetime.datetime.strptime(re.sub(r",|(?<=[Ss]ep)t\b", "", dated), form)
-            except ValueError:
-                continue
-    raise ValueError(f"{name} needs days such as 355, '21 Dec' or '2024-12-21'; got {text!r}.")
+    """The date that a day names, or None if it is not text or a date."""
+    if not isinstance(day, str):
+        return pd.Timestamp(to_dates(to_years(day, name))[()]).date() if is_dates(day) else None
+    text = re.sub(r",|(?<=[Ss]ep)t\b", "", day.strip())
+    for dated, form in product((text, f"{text} {_NO_YEAR}"), _FORMS):
+        with suppress(ValueError):
+            return datetime.datetime.strptime(dated, form).date()
+    raise ValueError(f"{name} needs days such as 355, '21 Dec' or '2024-12-21'; got {day!r}.")

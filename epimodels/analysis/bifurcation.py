@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 
 from epimodels.analysis import settling
 from epimodels.analysis.settling import STRETCH, WATCHED, Outcome, Plan, periods, settle
-from epimodels.engines.flows import compartments
+from epimodels.engines.flows import compartments, restaged
 from epimodels.engines.limits import check_memory
 from epimodels.engines.parallel import one_bar
 from epimodels.engines.seeds import chosen_seed, provenance
-from epimodels.engines.start import Start, clock_of, events_due, given_states, restaged
+from epimodels.engines.start import Start, clock_of, events_due, given_states
 from epimodels.engines.timetable import check_clock
 from epimodels.inputs import checks
 from epimodels.inputs.checks import Floats
@@ -264,12 +264,11 @@ def _first_states(models: Sequence[Model], start: Start, time: float) -> list[Fl
         if is_counts:
             alike = alike, model.population.tobytes(), model.names, model.reported_as
         if alike not in given:
-            given[alike] = given_states([model], start, time)
+            given[alike] = given_states(model, start, time)
         if (count := len(given[alike])) not in (1, len(models)):
             raise ValueError(f"start holds {count} states; give one, or one for each value.")
         states.append(given[alike][k % count].copy())
-        if (events := events_due(model, start, time)).moves_anyone:
-            events.apply(states[-1])
+        events_due(model, start, time).apply(states[-1])
     return states
 
 

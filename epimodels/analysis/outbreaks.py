@@ -5,7 +5,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy import optimize, special
 
-from epimodels.analysis.series import Series, evenly_spaced, on_years
+from epimodels.analysis.series import Series, evenly_spaced, on_years, one_series
 from epimodels.inputs import checks
 from epimodels.inputs.checks import Floats
 from epimodels.inputs.dates import count_edges
@@ -51,9 +51,7 @@ def growth_rate(cases: Series, *, cumulative: bool = False) -> xr.Dataset:
     """
     cumulative = checks.yes_or_no("cumulative", cumulative)
     series = on_years(cases, "cases") if cumulative else evenly_spaced(cases, "cases")[0]
-    if series.size > series["time"].size:
-        raise ValueError("cases must be one series: select or sum the others.")
-    series = series.squeeze([d for d in series.dims if d != "time"])
+    series = one_series(series)
     times, is_seen = series["time"].to_numpy(), series.notnull().to_numpy()
     series = series[is_seen]
     observed = series.diff("time") if cumulative else series

@@ -6,17 +6,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from epimodels.analysis.series import Series, evenly_spaced
+from epimodels.analysis.series import Series, counts_of, evenly_spaced
 from epimodels.inputs import checks
 from epimodels.inputs.checks import Floats, Ints
 
 _BLOCK = 64  # patches that are set against the others at one time, so that memory stays small
-
-
-def _counts(cases: Series) -> xr.DataArray:
-    data, _ = evenly_spaced(cases, "cases")
-    checks.number("cases", data.min().item(), 0)
-    return data
 
 
 def fadeout(cases: Series) -> xr.DataArray:
@@ -51,7 +45,7 @@ def fadeout(cases: Series) -> xr.DataArray:
     >>> em.fadeout(pd.Series([3, 0, None, 1, 2], 1950 + np.arange(5) / 52)).item()
     0.25
     """
-    data = _counts(cases)
+    data = counts_of(cases)[0]
     return ((data == 0).sum("time") / data.count("time")).rename("fadeout")
 
 
@@ -78,7 +72,7 @@ def fadeout_lengths(cases: Series) -> pd.DataFrame:
     >>> spells["length"].tolist(), spells["complete"].tolist()
     ([2, 1], [True, False])
     """
-    data = _counts(cases)
+    data = counts_of(cases)[0]
     padded = data.pad(time=1).data
     edges = np.diff((padded == 0).astype(np.int8))
     *where, first = np.nonzero(edges == 1)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
-from epimodels.analysis.series import Series, dates_of, one_series
+from epimodels.analysis.series import Series, counts_of, dates_of, one_series
 from epimodels.engines.seeds import chosen_seed, provenance
 from epimodels.inputs import checks
 from epimodels.inputs.by_year import values_at, yearly
@@ -116,7 +116,8 @@ def reconstruct_susceptibles(cases: Series, births: float | Mapping[int, float])
     >>> round(float(found["reporting_rate"]), 1)
     0.5
     """
-    series, step = one_series(cases)
+    counts, step = counts_of(cases)
+    series = one_series(counts)
     time, seen = series["time"].to_numpy(), series.notnull().to_numpy()
     years = np.arange(time[0] // 1 - step // 1 - 1, time[-1] + 1)
     [a_year] = values_at(years, yearly("births", births, 1))

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from epimodels.inputs import checks
 from epimodels.inputs.checks import Floats
 from epimodels.inputs.dates import (
     DAYS_A_YEAR,
@@ -69,14 +70,18 @@ def evenly_spaced(series: Series, name: str = "series") -> tuple[xr.DataArray, f
     return data, float((time[-1] - time[0]) / spans.sum())
 
 
-def one_series(cases: Series) -> tuple[xr.DataArray, float]:
-    """One series of counts, with NaN for absent rows, and its interval in years."""
-    series, step = evenly_spaced(cases, "cases")
-    if series.size != series.sizes["time"]:
-        raise ValueError(f"cases must be one series: select or sum along {series.dims[:-1]}.")
-    if series.min() < 0 or series.max() == 0:
-        raise ValueError("cases must be counts: none below 0, and some above.")
-    return series.squeeze(drop=True), step
+def one_series(cases: xr.DataArray) -> xr.DataArray:
+    """The counts along `time` alone."""
+    if others := [dim for dim in cases.dims if dim != "time" and cases.sizes[dim] > 1]:
+        raise ValueError(f"cases must be one series: select or sum along {others}.")
+    return cases.squeeze([dim for dim in cases.dims if dim != "time"])
+
+
+def counts_of(cases: Series, name: str = "cases") -> tuple[xr.DataArray, float]:
+    """`evenly_spaced`, for numbers that cannot be below zero."""
+    data, step = evenly_spaced(cases, name)
+    checks.number(name, data.min().item(), 0)
+    return data, step
 
 
 def groups_of(series: Series) -> pd.Index:

@@ -14,13 +14,12 @@ import numpy as np
 
 from epimodels.ageing import ageing_shares, line_totals
 from epimodels.engines import ode, timetable
-from epimodels.engines.flows import Compartments, compartments
+from epimodels.engines.flows import Compartments, compartments, restaged
 from epimodels.engines.limits import check_work
 from epimodels.engines.ode.batch import is_scaled
 from epimodels.engines.parallel import Tick, one_bar, run_jobs
 from epimodels.engines.pyramid import steady_growth
 from epimodels.engines.seeds import replicate_seed
-from epimodels.engines.start import restaged, widest
 from epimodels.inputs import checks
 from epimodels.inputs.checks import Floats, Ints
 from epimodels.inputs.dates import INSTANT
@@ -234,7 +233,8 @@ def in_common_stages(
 ) -> tuple[Floats, Compartments]:
     """The states as one array, with as many stages as any model has; and its compartments."""
     own = [compartments(model) for model in models]
-    common = widest(own)
+    latent, infectious = zip(*((rows.latent_stages, rows.infectious_stages) for rows in own))
+    common = Compartments(max(latent), max(infectious))
     return np.array([restaged(*pair, common) for pair in zip(states, own, strict=True)]), common
 
 

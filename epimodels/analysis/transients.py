@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from epimodels.analysis.settling import check_effort, check_repeats
 from epimodels.engines.flows import REPORTED, SAMPLE_ROWS, I, R, S, compartments, stage_rates
-from epimodels.engines.limits import check_memory, check_years
+from epimodels.engines.limits import check_memory
 from epimodels.engines.ode import Batch, batches
 from epimodels.engines.pyramid import present_growth
 from epimodels.engines.seeds import chosen_seed, provenance, replicate_seed
@@ -84,7 +84,7 @@ def perturb(
     years, seed = checks.positive("years", years), chosen_seed(seed)
     samples = years / checks.positive("every", every) * (reported_groups(model).max() + 1)
     check_memory(160.0 * samples, "fewer years, or a longer every", unlimited)
-    check_years(model, at - time + 2 * years, unlimited)
+    check_effort(model, 1, at - time + 2 * years, 0, unlimited)
     check_clock(model, at, "Give `at` as a date.")
     batch = Batch([model], *one_start(model, start), [replicate_seed(seed)])
     batch.burn_in_until(at)
@@ -175,7 +175,7 @@ def return_time(
     )
     state, time = one_start(model, start)
     try:
-        states = given_states([model.replace(interventions=())], centre, time_of(centre))
+        states = given_states(model.replace(interventions=()), centre, time_of(centre))
         [middle] = rows.totals(states).sum(axis=2)
     except ValueError as error:
         raise ValueError(f"centre takes what a start takes, and only one state. {error}") from None

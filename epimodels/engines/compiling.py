@@ -176,32 +176,25 @@ The caller is compiled once, whichever kernel it is given. Nothing checks the ar
 """
 
 
-def _use_widest_vectors(typing_context: Any) -> Any:
+def _marker(attribute: str) -> Any:
+    """A function that gives an attribute to the machine code of the kernel that calls it."""
+
     def mark(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         # llvmlite's own `add` takes only the attributes that have no value.
-        set.add(builder.function.attributes, '"prefer-vector-width"="512"')
+        set.add(builder.function.attributes, attribute)
         builder.function.attributes.alignstack = 64
         return context.get_dummy_value()
 
-    return types.none(), mark
+    return intrinsic(lambda typing_context: (types.none(), mark))
 
 
-use_widest_vectors: Any = intrinsic(_use_widest_vectors)
+use_widest_vectors = _marker('"prefer-vector-width"="512"')
 """A kernel's first line, which gives it vectors of 512 bits where the processor has them.
 
 Without it, loops use only half of that on Intel, and vectors on the stack straddle cache lines.
 """
 
-
-def _keep_small(typing_context: Any) -> Any:
-    def mark(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.function.attributes.add("optsize")
-        return context.get_dummy_value()
-
-    return types.none(), mark
-
-
-keep_small: Any = intrinsic(_keep_small)
+keep_small = _marker("optsize")
 """A line for a kernel whose own loops are short. They are not unrolled, which compiles sooner."""
 
 

@@ -88,6 +88,17 @@ class Compartments:
         return [self.susceptible, self.exposed.start, self.infective.start, self.recovered]
 
 
+def restaged(states: Floats, old: Compartments, new: Compartments) -> Floats:
+    """States (..., compartment, group) in which everyone is as far through a period as before."""
+    if old == new:
+        return states
+    periods = []
+    for kind, stages in enumerate(np.bincount(new.reported)):
+        pieces = np.repeat(states[..., old.reported == kind, :] / stages, stages, axis=-2)
+        periods.append(pieces.reshape(*states.shape[:-2], stages, -1, states.shape[-1]).sum(-2))
+    return np.concatenate(periods, axis=-2)
+
+
 class Cause(IntEnum):
     """What sets the rate of a flow. All rates are per year."""
 

@@ -9,9 +9,7 @@ from pathlib import Path
 
 import psutil
 
-from epimodels.engines import ode
 from epimodels.inputs import checks
-from epimodels.model import Model
 
 MOST_WORK = 1e11  # events or steps
 _CONTROL_GROUP = Path("/sys/fs/cgroup")  # where Linux states the limits of a container
@@ -44,11 +42,6 @@ def check_work(method: str, work: float, unlimited: bool | None) -> None:
             f"This run would take about {work:.0e} {unit}, and the limit is {MOST_WORK:.0e}. "
             f"{ask} for fewer years, burn_in or runs{_way_round(unlimited)}."
         )
-
-
-def check_years(model: Model, years: float, unlimited: bool | None) -> None:
-    """Refuse so many deterministic years, summed over all runs."""
-    check_work("ode", ode.work(model, model.population, years), unlimited)
 
 
 def _is_limited(unlimited: bool | None) -> bool:

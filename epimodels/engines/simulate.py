@@ -243,7 +243,7 @@ def _first_states(
 
     # The default start can take seconds to find, and most refusals need not wait for it.
     check(np.zeros((compartments(model).count, model.population.size)))
-    states = given_states([model], start, begin)
+    states = given_states(model, start, begin)
     if len(states) not in (1, count):
         raise ValueError(f"start holds {len(states)} states, but replicates is {count}.")
     check(states[0])
@@ -295,7 +295,7 @@ class _Job(NamedTuple):
     def run(self, states: Floats, first: int, tick: Tick) -> tuple[Floats, Floats]:
         """Run the replicates from number `first` on. Only the jobs under way hold their seeds."""
         seeds = [replicate_seed(self.seed, first + k) for k in range(len(states))]
-        if self.first_events.moves_anyone:
+        if any(shares is not None for shares in self.first_events):
             states, is_by_chance = states.copy(), self.engine.method != "ode"
             for state, seed in zip(states, seeds):
                 random = generator(seed, Purpose.FIRST_EVENTS) if is_by_chance else None

@@ -56,11 +56,6 @@ class Events(NamedTuple):
     vaccination: Floats | None = None  # of the susceptibles who arrive by ageing, is made immune
     immunised: Floats | None = None  # of the susceptibles, is made immune by campaigns
 
-    @property
-    def moves_anyone(self) -> bool:
-        """Whether there is any ageing or campaign."""
-        return self.ageing is not None or self.immunised is not None
-
     def apply(self, state: Floats, random: np.random.Generator | None = None) -> None:
         """Change a state (compartment, ..., group) in place: by chance, or else by the mean."""
 

@@ -10,9 +10,9 @@ import pandas as pd
 import xarray as xr
 
 from epimodels.analysis.series import Series, dates_of
+from epimodels.analysis.settling import check_effort
 from epimodels.engines.flows import compartments
-from epimodels.engines.limits import check_years
-from epimodels.engines.parallel import Tick, check_executor, one_bar
+from epimodels.engines.parallel import Tick, one_bar
 from epimodels.engines.seeds import chosen_seed, provenance
 from epimodels.engines.start import Start
 from epimodels.inference.estimation import Estimation
@@ -189,12 +189,11 @@ def fit(
         particles = usual_particles(counts) if particles is None else particles
         particles = checks.whole("particles", particles, 20)
         rounds = checks.whole("rounds", MOST_ROUNDS if rounds is None else rounds, 1)
-        check_executor(executor)
         check_size(typical, particles, years, step, _USUAL_FILTERS, unlimited)
         problem = dataclasses.replace(problem, particles=particles, step=step, executor=executor)
         result = _by_particles(problem, cases, _checked_guess(guess, parameters), starts, rounds)
     else:
-        check_years(typical, 100 * starts * cycle * years, unlimited)
+        check_effort(typical, 100 * starts * cycle, years, 0, unlimited)
         result = _by_matching(problem, cases, Matching(problem, cycle, method == "squares"), starts)
     return result.assign_attrs(provenance(seed, method=method), burn_in=burn_in, cycle=cycle)
 

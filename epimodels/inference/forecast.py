@@ -9,7 +9,7 @@ from scipy import special
 
 from epimodels.analysis.series import Series
 from epimodels.engines.limits import check_memory
-from epimodels.engines.parallel import Tick, check_executor, one_bar, run_jobs
+from epimodels.engines.parallel import Tick, one_bar, run_jobs
 from epimodels.engines.seeds import chosen_seed, provenance
 from epimodels.inference.filtering import effective_size, resample
 from epimodels.inference.fit import check_by_particles
@@ -84,7 +84,6 @@ def forecast(
     {'replicate': 1000, 'time': 13}
     """
     check_by_particles(fit)
-    check_executor(executor)
     years = checks.number("years", years, 0, _MOST_YEARS)
     replicates, seed = checks.whole("replicates", replicates, 1), chosen_seed(seed)
     draws, observed = _Draws(fit, np.random.default_rng(seed)), fit["observed"]

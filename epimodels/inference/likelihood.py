@@ -105,7 +105,7 @@ def likelihood(
     reporting = Reporting(counts, rates, per_series("overdispersion", overdispersion, counts))
     begin = beginning(counts, start)
     check_size(model, particles, counts.edges[-1] - begin, step)
-    states = whole_people(starting_states([model], start, begin)[0])
+    states = whole_people(starting_states(model, start, begin))
 
     diagnostics = Diagnostics()
     with one_bar(1, "Filtering") as tick:

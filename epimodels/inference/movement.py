@@ -14,7 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import uniform_filter1d
 from scipy.optimize import minimize
 
-from epimodels.analysis.series import Series, evenly_spaced, groups_of
+from epimodels.analysis.series import Series, counts_of, groups_of
 from epimodels.builders.metapopulation import MOST_POWER, POWERS, RULES, Rule, separations
 from epimodels.engines.limits import check_memory
 from epimodels.inputs import checks
@@ -129,13 +129,12 @@ def _by_generation(
     reports: Series, towns: Towns, generation_days: float, quiet: int
 ) -> tuple[xr.DataArray, float]:
     """Checked reports on (town, generation), in the table's order; and a generation in years."""
-    data, step = evenly_spaced(reports, "reports")
+    data, step = counts_of(reports, "reports")
     if data.dims != ("group", "time") or data.sizes["group"] < _FEWEST_TOWNS:
         raise ValueError(
             f"reports needs at least {_FEWEST_TOWNS} towns, along `group` or as columns, and no "
             "other dimension but time."
         )
-    checks.number("reports", data.min().item(), 0)
     places = towns.places_of("reports", groups_of(reports))
     if (absent := np.setdiff1d(np.arange(len(towns)), places)).size:
         raise ValueError(f"reports lacks {towns.name(absent[0])}. Leave it out of towns too.")

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from epimodels.analysis.reports import draw_reports
-from epimodels.analysis.series import Series, evenly_spaced
+from epimodels.analysis.series import Series, counts_of
 from epimodels.engines.timetable import check_clock
 from epimodels.inputs.checks import Floats, Ints
 from epimodels.inputs.dates import check_on_clock, count_edges
@@ -40,11 +40,9 @@ class Counts(NamedTuple):
 
 def counts_for(model: Model, cases: Series, whole: bool = True) -> Counts:
     """Check a user's cases, and match them to the model's groups."""
-    series = evenly_spaced(cases, "cases")[0]
+    series = counts_of(cases)[0]
     if extra := [dim for dim in series.dims[:-1] if dim != "group" and series.sizes[dim] > 1]:
         raise ValueError(f"cases may run along time and group only: select or sum along {extra}.")
-    if series.min() < 0:
-        raise ValueError(f"cases must be counts, none below 0; got {float(series.min()):g}.")
     if whole and (abs(series - series.round()) > 1e-6).any():
         raise ValueError(
             "cases must be whole numbers of reports. Round them, or draw reports from a run with "

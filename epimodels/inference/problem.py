@@ -62,7 +62,7 @@ class Problem:
     def first_states(self, model: Model, values: Values) -> Floats:
         """(state, compartment, group): the given start, or else the one that these values make."""
         if "susceptibles" not in map(kind_of, values):
-            return starting_states([model], self.start, self.begin)[0]
+            return starting_states(model, self.start, self.begin)
         # Within a series, people are shared among the groups as in the default start, if any.
         people, counts = model.population, self.counts
         pattern = np.array([people, people])
@@ -179,7 +179,7 @@ def all_parameters(
         found |= own_bounds(kind, bounds.get(kind), everyone if is_shared else each, by_chance)
     parameters = Parameters(found)
     if not np.nanmax(counts.values):
-        raise ValueError("cases must be counts: none below 0, and some above.")
+        raise ValueError("cases must be counts, with some above 0.")
     if np.isfinite(counts.values).sum() <= len(parameters.free):
         raise ValueError(
             f"cases needs more counts than the {len(parameters.free)} free parameters."

@@ -11,7 +11,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy import interpolate, stats
 
-from epimodels.engines.parallel import check_executor, one_bar
+from epimodels.engines.parallel import one_bar
 from epimodels.engines.seeds import chosen_seed, provenance
 from epimodels.engines.start import Start
 from epimodels.inference.fit import check_by_particles
@@ -91,7 +91,6 @@ def profile(
     True
     """
     check_by_particles(fit)
-    check_executor(executor)
     if (start is not None) != bool(fit.attrs["has_start"]):
         raise ValueError(f"The fit had {'a' if start is None else 'no'} start. Give the same here.")
     parameters, seed = Parameters.of_fit(fit), chosen_seed(seed)

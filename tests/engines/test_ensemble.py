@@ -30,7 +30,7 @@ START = {"S": 4000, "E": 20, "I": 20}
 
 
 def copies(model, count, start=START):
-    return whole_people(starting_states([model], start)[0]).repeat(count, axis=0)
+    return whole_people(starting_states(model, start, 0)).repeat(count, axis=0)
 
 
 @pytest.mark.slow

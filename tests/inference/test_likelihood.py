@@ -228,7 +228,7 @@ def test_the_result_keeps_its_model_and_seed_in_a_file(tmp_path):
         ({"cases": weekly([12.5, 15])}, "whole numbers"),
         ({"cases": weekly({"a": [1, 2], "b": [1, 2]})}, "add them up"),
         ({"particles": 10**12}, "fewer particles"),
-        ({"cases": weekly([3, -1])}, "none below 0"),
+        ({"cases": weekly([3, -1])}, "cases must be at least 0"),
         ({"cases": weekly([3, 1]).rename_axis("time").to_xarray().expand_dims(run=2)}, "run"),
     ],
 )

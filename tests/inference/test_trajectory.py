@@ -185,7 +185,7 @@ def test_a_daily_outbreak_without_births():
         ({"build": lambda **p: build(**p, noise=em.Noise(0.1))}, "without noise"),
         ({"cases": [1, 2, 3]}, "cases"),
         ({"bounds": {"reporting_rate": (10, 90)}}, "reporting_rate.*share"),
-        ({"cases": pd.Series(-1.0, WEEKS)}, "cases must be counts"),
+        ({"cases": pd.Series(-1.0, WEEKS)}, "cases must be at least 0"),
         ({"cases": pd.Series(0.0, WEEKS)}, "cases must be counts"),
         ({"cases": pd.Series(1.0, WEEKS[:5])}, "more counts"),
         ({"cases": pd.DataFrame({"a": 1, "b": 2}, WEEKS)}, "add them up"),

@@ -82,13 +82,13 @@ def longest_step(model: Model, step: float | None = None) -> float:
 
 def clock_for(model: Model, step: float | None, origin: float = math.nan) -> Clock:
     """The model's steps, counted from `origin`. A given `step` is never divided."""
-    longest, contact, limits = longest_step(model, step), _most_contact(model), np.empty(0)
+    longest, infections, limits = longest_step(model, step), np.empty(0), np.empty(0)
     if step is None and max(model.latent_stages, model.infectious_stages) > 1:
+        infections = _most_contact(model) / np.maximum(class_totals(model, model.population), 1)
         # The growth that 1, 2, ... parts of a step can follow, and the infections that give it.
         growths = np.arange(1, _STAGED_STEPS / _STEPS) / (_STAGED_STEPS * longest)
         limits = (1 + growths / model.latent_rate) * (model.recovery_rate + growths)
-    people = np.maximum(class_totals(model, model.population), 1)
-    return Clock(longest, _idle_step(model, longest), origin, contact / people, limits)
+    return Clock(longest, _idle_step(model, longest), origin, infections, limits)
 
 
 def _idle_step(model: Model, step: float) -> float:

@@ -37,27 +37,21 @@ class Clock(NamedTuple):
     limits: Floats  # on all those infections; each that is passed cuts the step into one more part
 
 
-class Contact(NamedTuple):
-    """What sets the force of infection."""
-
-    mixing: Mixing
-    shared: Floats  # (constant or seasonal): the contact between any two people, on top of that
-    harmonics: np.ndarray  # the smooth part of the season
-    class_sizes: Floats  # (class): in `population`
-    is_frequency_dependent: bool
-
-
 class Plan(NamedTuple):
     """A model's numbers. The kernel never changes them, so replicates and threads share them."""
 
     moves: Moves
-    contact: Contact
+    mixing: Mixing
+    shared: Floats  # (constant or seasonal): the contact between any two people, on top of that
+    harmonics: np.ndarray  # the smooth part of the season
+    class_sizes: Floats  # (class): in `population`
     reported: Ints  # (compartment): its row in a sample
     death_rate: Floats  # (group)
     imports: Floats  # (group)
     line_of: Ints  # (group)
     has_imports: bool
     has_birth_rate: bool
+    is_frequency_dependent: bool
 
 
 class Work(NamedTuple):
@@ -80,28 +74,25 @@ class Work(NamedTuple):
 def plan_of(model: Model) -> Plan:
     """Pack a model."""
     shared, mixing = shared_and_spans(model)
-    contact = Contact(
-        mixing=mixing,
-        shared=shared,
-        harmonics=np.array(terms(model.season)[1]),
-        class_sizes=class_totals(model, model.population),
-        is_frequency_dependent=model.frequency_dependent,
-    )
     return Plan(
         moves=moves_of(model),
-        contact=contact,
+        mixing=mixing,
+        shared=shared,
+        harmonics=terms(model.season)[1],
+        class_sizes=class_totals(model, model.population),
         reported=compartments(model).reported,
         death_rate=np.array(model.death_rate),
         imports=np.array(model.imports),
         line_of=lines(model),
         has_imports=bool(model.imports.any()),
         has_birth_rate=has_birth_rate(model),
+        is_frequency_dependent=model.frequency_dependent,
     )
 
 
 def work_for(plan: Plan, replicates: int) -> Work:
     """Room to move so many replicates together."""
-    cells, classes = replicates * plan.line_of.size, plan.contact.class_sizes.size
+    cells, classes = replicates * plan.line_of.size, plan.class_sizes.size
     return Work(
         exposure=np.zeros(cells),
         residents=np.zeros(cells),
@@ -125,7 +116,7 @@ def advance(
     """Move the run on. Its state, and the stretch's `factor` if that varies, are by cell."""
     use_widest_vectors()
     cells, piece, spent = work.exposure.size, 0, 0.0
-    cost = (cells + 2) * len(plan.moves.table) + len(work.force) * plan.contact.mixing.entries.size
+    cost = (cells + 2) * len(plan.moves.table) + len(work.force) * plan.mixing.entries.size
     while spent < _BUDGET and run.now[0] < stretch.edges[-1]:
         start = run.now[0]
         while _next_sample(samples) <= start + INSTANT:
@@ -136,7 +127,7 @@ def advance(
             piece += 1
         length = clock.idle_step
         if _has_infection(plan, run.state):
-            length = clock.step / _parts_of_step(clock, plan.contact, work, run.state)
+            length = clock.step / _parts_of_step(clock, plan, work, run.state)
         end = _end_of_step(clock.origin, length, start, stretch.edges[piece + 1])
 
         made = work.made[: _step(plan, work, run, stretch, piece, end - start)]
@@ -155,7 +146,7 @@ def _step(plan: Plan, work: Work, run: Replicate, stretch: Stretch, piece: int, 
     People leave the state as their moves are drawn, but arrive only at the end, so that nobody
     is drawn twice. Whoever is infectious at either end of the step is so for half of it.
     """
-    moves, contact = plan.moves, plan.contact
+    moves = plan.moves
     _count_residents(work, run.state)
     _set_turnover(plan, work, stretch, h)
     _set_progress(plan, work, h)
@@ -166,8 +157,8 @@ def _step(plan: Plan, work: Work, run: Replicate, stretch: Stretch, piece: int, 
 
     season = stretch.level[piece]
     if work.exposure.any():  # in a small town there is mostly none, and the wave is slow
-        season += wave(contact.harmonics, run.now[0] + h / 2)
-    _set_infection(contact, work, season * stretch.seasonal_factor, stretch.factor[piece])
+        season += wave(plan.harmonics, run.now[0] + h / 2)
+    _set_infection(plan, work, season * stretch.seasonal_factor, stretch.factor[piece])
     work.exposure.fill(0)
     count = _draw(plan, work, run, moves.first_infection, len(moves.table), early)
     # These became infectious too late to infect in this step, and make up for it in the next.
@@ -240,7 +231,7 @@ def _has_infection(plan: Plan, state: Floats) -> bool:
 
 
 @inlined
-def _parts_of_step(clock: Clock, contact: Contact, work: Work, state: Floats) -> int:
+def _parts_of_step(clock: Clock, plan: Plan, work: Work, state: Floats) -> int:
     """One, unless there are so many susceptibles that an outbreak could outrun the step.
 
     The infected count too, since a fast outbreak goes on to fall as fast.
@@ -248,7 +239,7 @@ def _parts_of_step(clock: Clock, contact: Contact, work: Work, state: Floats) ->
     parts = 1
     if clock.limits.size:
         _count_residents(work, state[:-1])  # all but the recovered
-        _add_up(work.in_class, contact.mixing.class_of, work.residents)
+        _add_up(work.in_class, plan.mixing.class_of, work.residents)
         for replicate in range(len(work.in_class)):
             for k in range(clock.infections.size):
                 most = clock.infections[k] * work.in_class[replicate, k]
@@ -318,19 +309,19 @@ def _set_turnover(plan: Plan, work: Work, stretch: Stretch, h: float) -> None:
 
 
 @inlined
-def _set_infection(contact: Contact, work: Work, season: float, factor: Floats) -> None:
+def _set_infection(plan: Plan, work: Work, season: float, factor: Floats) -> None:
     """Turn the exposure into hazards of infection. `factor` is (1 or cell)."""
-    class_of, groups = contact.mixing.class_of, contact.mixing.class_of.size
+    class_of, groups = plan.mixing.class_of, plan.mixing.class_of.size
     _add_up(work.class_exposure, class_of, work.exposure)
-    if contact.is_frequency_dependent:
-        _scale_to_first_sizes(contact, work)
-    shared = contact.shared[0] + season * contact.shared[1]
+    if plan.is_frequency_dependent:
+        _scale_to_first_sizes(plan, work)
+    shared = plan.shared[0] + season * plan.shared[1]
     for replicate in range(len(work.force)):
         force, exposure = work.force[replicate], work.class_exposure[replicate]
         from_everyone = shared * exposure.sum() if shared else 0.0
         for k in range(force.size):
             force[k] = from_everyone
-        add_forces(force, contact.mixing, exposure, season)
+        add_forces(force, plan.mixing, exposure, season)
     for group in range(groups):
         for replicate in range(len(work.force)):
             cell = np.uint64(replicate * groups + group)
@@ -342,11 +333,11 @@ def _set_infection(contact: Contact, work: Work, season: float, factor: Floats) 
 
 
 @inlined
-def _scale_to_first_sizes(contact: Contact, work: Work) -> None:
-    _add_up(work.in_class, contact.mixing.class_of, work.residents)
-    for k in range(contact.class_sizes.size):
+def _scale_to_first_sizes(plan: Plan, work: Work) -> None:
+    _add_up(work.in_class, plan.mixing.class_of, work.residents)
+    for k in range(plan.class_sizes.size):
         for replicate in range(len(work.in_class)):
-            scale = contact.class_sizes[k] / max(work.in_class[replicate, k], 1)
+            scale = plan.class_sizes[k] / max(work.in_class[replicate, k], 1)
             work.class_exposure[replicate, k] *= scale
 
 

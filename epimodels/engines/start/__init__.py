@@ -8,7 +8,7 @@ had are applied here.
 """
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -21,10 +21,7 @@ from epimodels.engines.parallel import run_jobs
 from epimodels.engines.seeds import replicate_seed
 from epimodels.engines.start.default import steady_state
 from epimodels.engines.start.resume import from_result, model_of
-from epimodels.engines.start.resume import restaged as restaged
-from epimodels.engines.start.resume import stages_named as stages_named
 from epimodels.engines.start.resume import time_of as time_of
-from epimodels.engines.start.resume import widest as widest
 from epimodels.inputs import checks
 from epimodels.inputs.checks import Floats, Ints
 from epimodels.inputs.dates import to_time
@@ -38,27 +35,16 @@ _SIZE_LEEWAY = 0.1  # the share by which a start may differ from the population
 _WHOLE = 1e-6  # a number so close to a whole one is taken to be it
 
 
-def starting_states(
-    models: Sequence[Model], start: Start, start_time: Any = None
-) -> tuple[Floats, float]:
-    """The states of models that have the same compartments, after any events, and the time.
-
-    There is one for each model, except that a result may give one for each of its own runs.
-    """
-    time = clock_of(start, start_time)
-    states = given_states(models, start, time)
-    events = [events_due(model, start, time) for model in models]
-    if any(each.moves_anyone for each in events):
-        count = max(len(states), len(models))
-        states = np.broadcast_to(states, (count, *states.shape[1:])).copy()
-        for state, each in zip(states, events * count):
-            each.apply(state)
-    return states, time
+def starting_states(model: Model, start: Start, time: float) -> Floats:
+    """The states at this time, after any events. A result gives one for each of its runs."""
+    states = given_states(model, start, time).copy()
+    events_due(model, start, time).apply(states.swapaxes(0, 1))
+    return states
 
 
 def one_start(model: Model, start: Start) -> tuple[Floats, float]:
     """A lone state, (1, compartment, group), and its time."""
-    states, time = starting_states([checks.instance("model", model, Model)], start)
+    states = starting_states(model, start, time := time_of(start))
     if len(states) > 1:
         raise ValueError(f"start holds {len(states)} states: select one of them.")
     return states, time
@@ -69,16 +55,15 @@ def clock_of(start: Start, start_time: Any) -> float:
     return time_of(start) if start_time is None else to_time("start_time", start_time)
 
 
-def given_states(models: Sequence[Model], start: Start, time: float) -> Floats:
+def given_states(model: Model, start: Start, time: float) -> Floats:
     """Like `starting_states`, but before the `events_due`."""
     if start is None:
-        return np.array([default_start(model, time) for model in models])
+        return default_start(model, time)[None]
     if isinstance(start, xr.Dataset):
-        states = from_result(models[0], start)
-        _check_size(models[0], start, states.sum(axis=(1, 2)))
+        states = from_result(model, start)
+        _check_size(model, start, states.sum(axis=(1, 2)))
         return states
-    totals = np.array([_from_counts(model, start) for model in models])
-    return compartments(models[0]).in_first_stages(totals)
+    return compartments(model).in_first_stages(_from_counts(model, start))[None]
 
 
 def events_due(model: Model, start: Start, time: float) -> timetable.Events:

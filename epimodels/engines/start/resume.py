@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from epimodels.engines.flows import REPORTED, Compartments, compartments
+from epimodels.engines.flows import REPORTED, Compartments, compartments, restaged
 from epimodels.inputs import checks
 from epimodels.inputs.checks import Floats, Ints
 from epimodels.inputs.dates import count_ends, is_dates
@@ -89,32 +89,6 @@ def stages_named(names: Sequence[str]) -> Compartments:
             f"got {list(names)!s:.60}."
         )
     return rows
-
-
-def widest(several: Sequence[Compartments]) -> Compartments:
-    """Compartments with as many stages of each period as any of these."""
-    return Compartments(
-        max(rows.latent_stages for rows in several), max(rows.infectious_stages for rows in several)
-    )
-
-
-def restaged(states: Floats, old: Compartments, new: Compartments) -> Floats:
-    """States (..., compartment, group) in which everyone is as far through a period as before."""
-    if (old.latent_stages, old.infectious_stages) == (new.latent_stages, new.infectious_stages):
-        return states
-    latent = _overlaps(old.latent_stages, new.latent_stages)
-    infectious = _overlaps(old.infectious_stages, new.infectious_stages)
-    from scipy.linalg import block_diag  # slow to load
-
-    return block_diag(1.0, latent, infectious, 1.0) @ states
-
-
-def _overlaps(old: int, new: int) -> Floats:
-    """The share of each old stage that falls in each new one: (new, old)."""
-    pieces = np.arange(old * new)
-    counts = np.zeros((new, old))
-    np.add.at(counts, (pieces // old, pieces // new), 1)
-    return counts / new
 
 
 class _End:
