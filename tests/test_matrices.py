@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse import linalg
 
 import epimodels as em
-from epimodels.engines.start.default import steady_state
+from epimodels.engines.start.steady import steady_state
 from epimodels.inputs import matrices
 from epimodels.inputs.matrices import largest_eigenvalue
 

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import epimodels as em
-from epimodels.engines.seeds import multipliers
+from epimodels.engines.draws import multipliers
 
 TWO_GROUPS = {
     "population": [500, 100],

@@ -17,7 +17,7 @@ from epimodels.analysis import settling
 from epimodels.analysis.settling import STRETCH, WATCHED, Plan
 from epimodels.engines.flows import compartments
 from epimodels.engines.limits import check_memory
-from epimodels.engines.start.default import steady_state
+from epimodels.engines.start.steady import steady_state
 from epimodels.engines.timetable import events_at
 from epimodels.inputs import checks
 from epimodels.inputs.checks import Floats, Ints

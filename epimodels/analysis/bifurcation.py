@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 
 from epimodels.analysis import settling
 from epimodels.analysis.settling import STRETCH, WATCHED, Outcome, Plan, periods, settle
+from epimodels.engines.draws import chosen_seed, provenance
 from epimodels.engines.flows import compartments, restaged
 from epimodels.engines.limits import check_memory
 from epimodels.engines.parallel import one_bar
-from epimodels.engines.seeds import chosen_seed, provenance
 from epimodels.engines.start import Start, clock_of, events_due, given_states
 from epimodels.engines.timetable import check_clock
 from epimodels.inputs import checks

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from epimodels.analysis.series import Series, counts_of, dates_of, one_series
-from epimodels.engines.seeds import chosen_seed, provenance
+from epimodels.engines.draws import chosen_seed, provenance
 from epimodels.inputs import checks
 from epimodels.inputs.by_year import values_at, yearly
 from epimodels.inputs.checks import Floats

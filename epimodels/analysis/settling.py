@@ -14,12 +14,12 @@ import numpy as np
 
 from epimodels.ageing import ageing_shares, line_totals
 from epimodels.engines import ode, timetable
+from epimodels.engines.draws import replicate_seed
 from epimodels.engines.flows import Compartments, compartments, restaged
 from epimodels.engines.limits import check_work
 from epimodels.engines.ode.batch import is_scaled
 from epimodels.engines.parallel import Tick, one_bar, run_jobs
-from epimodels.engines.pyramid import steady_growth
-from epimodels.engines.seeds import replicate_seed
+from epimodels.engines.start.steady import steady_growth
 from epimodels.inputs import checks
 from epimodels.inputs.checks import Floats, Ints
 from epimodels.inputs.dates import INSTANT

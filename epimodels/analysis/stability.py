@@ -18,11 +18,11 @@ from epimodels.analysis.settling import (
     periods,
     settle,
 )
+from epimodels.engines.draws import replicate_seed
 from epimodels.engines.flows import compartments
 from epimodels.engines.limits import check_memory
 from epimodels.engines.ode import Batch
 from epimodels.engines.orbits import MOST_UNKNOWNS, fixed_point, jacobian
-from epimodels.engines.seeds import replicate_seed
 from epimodels.engines.start import Start, one_start, time_of
 from epimodels.engines.timetable import check_clock
 from epimodels.inputs import checks

@@ -10,14 +10,13 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from epimodels.analysis.settling import check_effort, check_repeats
+from epimodels.engines.draws import chosen_seed, provenance, replicate_seed
 from epimodels.engines.flows import REPORTED, SAMPLE_ROWS, I, R, S, compartments, stage_rates
 from epimodels.engines.limits import check_memory
 from epimodels.engines.ode import Batch, batches
-from epimodels.engines.pyramid import present_growth
-from epimodels.engines.seeds import chosen_seed, provenance, replicate_seed
 from epimodels.engines.simulate import simulate
 from epimodels.engines.start import Start, given_states, one_start, time_of
-from epimodels.engines.start.default import steady_state
+from epimodels.engines.start.steady import present_growth, steady_state
 from epimodels.engines.timetable import check_clock
 from epimodels.inputs import checks
 from epimodels.inputs.checks import Floats

@@ -20,10 +20,10 @@ import xarray as xr
 
 from epimodels.ageing import line_totals
 from epimodels.engines import timetable
+from epimodels.engines.draws import Purpose, chosen_seed, generator, provenance, replicate_seed
 from epimodels.engines.flows import REPORTED, SAMPLE_ROWS, compartments
 from epimodels.engines.limits import check_memory, check_work
 from epimodels.engines.parallel import Tick, check_executor, run_jobs, threads
-from epimodels.engines.seeds import Purpose, chosen_seed, generator, provenance, replicate_seed
 from epimodels.engines.start import (
     Start,
     clock_of,

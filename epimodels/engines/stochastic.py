@@ -15,9 +15,9 @@ import numpy as np
 from epimodels.ageing import ageing_shares
 from epimodels.engines import timetable
 from epimodels.engines.compiling import inlined
+from epimodels.engines.draws import NoiseStream, Purpose, generator
 from epimodels.engines.flows import SAMPLE_ROWS
 from epimodels.engines.parallel import Tick
-from epimodels.engines.seeds import NoiseStream, Purpose, generator
 from epimodels.engines.timetable import Events
 from epimodels.inputs.checks import Floats, Ints
 from epimodels.inputs.dates import INSTANT

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
-from epimodels.engines.draws.binomial import CROWD
+from epimodels.engines.binomial import CROWD
 from epimodels.engines.parallel import Tick
 from epimodels.inference.filtering import effective_size, resample
 from epimodels.inference.importance import Normal, Sample, importance_sample

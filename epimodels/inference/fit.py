@@ -11,9 +11,9 @@ import xarray as xr
 
 from epimodels.analysis.series import Series, dates_of
 from epimodels.analysis.settling import check_effort
+from epimodels.engines.draws import chosen_seed, provenance
 from epimodels.engines.flows import compartments
 from epimodels.engines.parallel import Tick, one_bar
-from epimodels.engines.seeds import chosen_seed, provenance
 from epimodels.engines.start import Start
 from epimodels.inference.estimation import Estimation
 from epimodels.inference.filtering import Diagnostics, resample

@@ -8,9 +8,9 @@ import xarray as xr
 from scipy import special
 
 from epimodels.analysis.series import Series
+from epimodels.engines.draws import chosen_seed, provenance
 from epimodels.engines.limits import check_memory
 from epimodels.engines.parallel import Tick, one_bar, run_jobs
-from epimodels.engines.seeds import chosen_seed, provenance
 from epimodels.inference.filtering import effective_size, resample
 from epimodels.inference.fit import check_by_particles
 from epimodels.inference.importance import denoised

@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 
 from epimodels.analysis.series import Series, dates_of
 from epimodels.engines import leap
+from epimodels.engines.draws import chosen_seed, provenance
 from epimodels.engines.flows import REPORTED, compartments
 from epimodels.engines.leap.ensemble import Ensemble, bytes_per_replicate
 from epimodels.engines.limits import check_memory, check_work
 from epimodels.engines.parallel import Tick, one_bar, run_jobs
-from epimodels.engines.seeds import chosen_seed, provenance
 from epimodels.engines.start import Start, starting_states, time_of, whole_people
 from epimodels.inference.filtering import Diagnostics, Watch, particle_filter, resample
 from epimodels.inference.observation import Counts, Reporting, counts_for, per_series

@@ -9,11 +9,10 @@ import numpy as np
 from scipy import stats
 
 from epimodels.analysis.attractors import with_level_epidemic
-from epimodels.engines.draws.binomial import CROWD
+from epimodels.engines.binomial import CROWD
 from epimodels.engines.flows import compartments
-from epimodels.engines.pyramid import births_among
 from epimodels.engines.start import Start, starting_states, whole_people
-from epimodels.engines.start.default import has_steady_state, steady_state
+from epimodels.engines.start.steady import births_among, has_steady_state, steady_state
 from epimodels.inference.likelihood import Filter, Filtered, run_filters
 from epimodels.inference.observation import Counts, Reporting
 from epimodels.inference.parameters import (

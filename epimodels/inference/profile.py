@@ -11,8 +11,8 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy import interpolate, stats
 
+from epimodels.engines.draws import chosen_seed, provenance
 from epimodels.engines.parallel import one_bar
-from epimodels.engines.seeds import chosen_seed, provenance
 from epimodels.engines.start import Start
 from epimodels.inference.fit import check_by_particles
 from epimodels.inference.likelihood import beginning

@@ -253,7 +253,7 @@ SWEEP = {"burn_in": 1, "years": 1}
     ],
 )
 def test_a_vast_analysis_is_refused_before_its_start_is_sought(call, monkeypatch):
-    monkeypatch.delattr("epimodels.engines.start.default.equilibrium")
+    monkeypatch.delattr("epimodels.engines.start.steady.equilibrium")
     with pytest.raises(ValueError, match="unlimited=True"):
         call(measles())
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.integrate import odeint
 
 import epimodels as em
-from epimodels.engines.start import default
+from epimodels.engines.start import steady
 
 from .timing import Row, at_least, at_most, race, require
 
@@ -174,7 +174,7 @@ def w6():
 
 def cohorts():
     def years_of(preset):
-        default._yearly_orbit.cache_clear()  # each run pays for its own default start
+        steady._yearly_orbit.cache_clear()  # each run pays for its own default start
         return em.simulate(preset(0.3), years=2000, every=40)  # a burn-in would stop early
 
     swansea = em.papers.swansea

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from epimodels.engines.binomial import binomials, queue_for
 from epimodels.engines.compiling import kernel
-from epimodels.engines.draws.binomial import binomials, queue_for
 
 
 @kernel

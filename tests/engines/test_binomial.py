@@ -8,8 +8,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from epimodels.engines.draws import binomial, elementary
-from epimodels.engines.draws.binomial import CROWD, MANY
+from epimodels.engines import binomial, draws
+from epimodels.engines.binomial import CROWD, MANY
 from tests.engines.drawing import Binomials
 
 # One at a time; small draws side by side; and large ones too.
@@ -110,16 +110,14 @@ def test_stirlings_term():
         half = Decimal("0.5")
         rest = [Decimal(math.factorial(k)).ln() - (k + half) * Decimal(k + 1).ln() for k in counts]
         exact = [float(each + k + 1) - math.log(2 * math.pi) / 2 for k, each in zip(counts, rest)]
-    assert_allclose(
-        compiled(elementary.stirling)(np.array(counts, float)), exact, atol=2e-12, rtol=0
-    )
+    assert_allclose(compiled(draws.stirling)(np.array(counts, float)), exact, atol=2e-12, rtol=0)
 
 
 def test_the_series():
     x = np.concatenate([[0], np.geomspace(1e-40, 80, 500), np.linspace(0, 80, 2000)])
-    assert_allclose(compiled(elementary.expm1)(x), np.expm1(x), rtol=1e-14)
-    assert_allclose(compiled(elementary.chance)(x), -np.expm1(-x), rtol=1e-15)
+    assert_allclose(compiled(draws.expm1)(x), np.expm1(x), rtol=1e-14)
+    assert_allclose(compiled(draws.chance)(x), -np.expm1(-x), rtol=1e-15)
     near_zero = np.concatenate([x, -x[x < 1]])
-    assert_allclose(compiled(elementary.log1p)(near_zero), np.log1p(near_zero), rtol=2e-15)
+    assert_allclose(compiled(draws.log1p)(near_zero), np.log1p(near_zero), rtol=2e-15)
     wide = np.concatenate([np.geomspace(1e-300, 1e300, 1000), np.linspace(0.5, 2, 1000)])
-    assert_allclose(compiled(elementary.log)(wide), np.log(wide), rtol=2e-15)
+    assert_allclose(compiled(draws.log)(wide), np.log(wide), rtol=2e-15)

@@ -9,7 +9,7 @@ from numba import njit
 from numba.core.caching import IndexDataCacheFile
 
 import epimodels
-from epimodels.engines import caching, compiling
+from epimodels.engines import compiling
 from epimodels.engines.compiling import call
 
 FILES = {
@@ -53,7 +53,7 @@ class Package:
         return sorted(self.folder.glob(f"__pycache__/*.{suffix}"))
 
     def forget(self):
-        caching._engines_hash.cache_clear()
+        compiling._engines_hash.cache_clear()
         importlib.invalidate_caches()
         for name in FILES:
             sys.modules.pop(f"epimodels.{name}", None)
@@ -71,7 +71,7 @@ class Package:
 def package(tmp_path, monkeypatch):
     package = Package(tmp_path / "epimodels")
     monkeypatch.setattr(epimodels, "__path__", [*epimodels.__path__, str(package.folder)])
-    monkeypatch.setattr(caching, "_ENGINES", package.folder)
+    monkeypatch.setattr(compiling, "_ENGINES", package.folder)
     monkeypatch.setattr(compiling, "_kernels", set())
     monkeypatch.setattr("numba.config.CACHE_DIR", "")
     monkeypatch.setattr(sys, "dont_write_bytecode", True)

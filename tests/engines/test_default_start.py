@@ -129,7 +129,7 @@ def test_the_orbit_of_many_ages_is_found_without_the_jacobian(monkeypatch):
 
 
 def test_thousands_of_groups_settle_without_newtons_method(monkeypatch):
-    monkeypatch.delattr("epimodels.engines.start.equilibrium._by_newton")
+    monkeypatch.delattr("epimodels.engines.start.steady._by_newton")
     whole, groups = measles(), 20_000
     split = whole.replace(
         population=np.full(groups, 1e6 / groups),

@@ -7,9 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import epimodels as em
-from epimodels.engines.draws import fill_exponentials
-from epimodels.engines.draws.elementary import log, sine
-from epimodels.engines.seeds import multipliers
+from epimodels.engines.draws import fill_exponentials, log, multipliers, sine
 
 
 @njit

@@ -6,7 +6,7 @@ from scipy.optimize import brentq
 
 import epimodels as em
 from epimodels.engines import ode
-from epimodels.engines.start.default import steady_state
+from epimodels.engines.start.steady import steady_state
 from tests.engines.reference import solve
 
 bolker, rohani = em.papers.bolker1993, em.papers.rohani2002

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import epimodels as em
-from epimodels.engines.seeds import NoiseStream
+from epimodels.engines.draws import NoiseStream
 
 
 @pytest.fixture(params=["exact", "leap"])

@@ -10,7 +10,7 @@ from scipy import special
 from scipy.interpolate import make_smoothing_spline
 
 import epimodels as em
-from epimodels.engines.draws.binomial import MANY
+from epimodels.engines.binomial import MANY
 from tests.engines.drawing import Binomials
 
 DAY, MU = 1 / 365.25, 0.02

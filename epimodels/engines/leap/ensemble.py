@@ -13,14 +13,14 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from epimodels.engines.binomial import CROWD
 from epimodels.engines.compiling import compiled_for
-from epimodels.engines.draws.binomial import CROWD
+from epimodels.engines.draws import Purpose, generator, multipliers, replicate_seed
 from epimodels.engines.flows import compartments
 from epimodels.engines.leap import clock_for
 from epimodels.engines.leap.moves import moves_of
 from epimodels.engines.leap.stepping import Clock, Plan, advance, plan_of, work_for
 from epimodels.engines.parallel import Tick, as_finished, no_tick, threads
-from epimodels.engines.seeds import Purpose, generator, multipliers, replicate_seed
 from epimodels.engines.stochastic import Replicate, Samples, Stretch, Stretches
 from epimodels.engines.timetable import Events
 from epimodels.inputs.checks import Floats, Ints

@@ -11,10 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from epimodels.ageing import lines
+from epimodels.engines.binomial import MANY, Queue, binomial, binomials, pass_over, queue_for
 from epimodels.engines.compiling import helper, inlined, kernel, pasted, use_widest_vectors
-from epimodels.engines.draws import STRIDE, mix, uniform
-from epimodels.engines.draws.binomial import MANY, Queue, binomial, binomials, pass_over, queue_for
-from epimodels.engines.draws.elementary import chance
+from epimodels.engines.draws import STRIDE, chance, mix, uniform
 from epimodels.engines.flows import CASES, OUTSIDE, Cause, E, I, compartments
 from epimodels.engines.leap.moves import FIRST_EXIT, LATE_INFECTION, NO_PARENT, Moves, moves_of
 from epimodels.engines.mixing import Mixing, add_forces, shared_and_spans

@@ -1,7 +1,7 @@
 """The deterministic engine: Cash-Karp steps on a grid fixed to the calendar, for many runs at once.
 
 - `batch` holds the runs, and calls the kernel a few years at a time.
-- `integrate` is that kernel. It walks the year's `grid`, takes the samples, and looks for `cycles`.
+- `integrate` is that kernel. It walks the year's grid, takes the samples, and looks for cycles.
 - `generate` writes the equations from the table of flows, and `cash_karp` is the method.
 - `system` packs the models' parameters, and `propagator` lets many cohorts be integrated as a few.
 
@@ -16,7 +16,7 @@ from epimodels.engines import timetable
 from epimodels.engines.flows import SAMPLE_ROWS, compartments
 from epimodels.engines.ode.batch import Batch as Batch
 from epimodels.engines.ode.batch import batches as batches
-from epimodels.engines.ode.grid import steps_per_year
+from epimodels.engines.ode.integrate import steps_per_year
 from epimodels.engines.ode.propagator import terms
 from epimodels.engines.parallel import Tick
 from epimodels.inputs.checks import Floats

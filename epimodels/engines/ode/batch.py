@@ -15,17 +15,25 @@ import numpy as np
 from epimodels.ageing import ageing_shares, line_totals
 from epimodels.engines import lanes, timetable
 from epimodels.engines.compiling import Pointer, address, compiled_for
+from epimodels.engines.draws import NoiseStream
 from epimodels.engines.flows import SAMPLE_ROWS, I, S, compartments
 from epimodels.engines.lanes import LaneArray
 from epimodels.engines.ode.cash_karp import STAGES, Work, steps_of_blocks
-from epimodels.engines.ode.cycles import SPAN, Cycles
 from epimodels.engines.ode.generate import kernel_for, structure
-from epimodels.engines.ode.grid import steps_per_year, year_grid
-from epimodels.engines.ode.integrate import MOST_PIECES, Draws, Kernels, Tally, integrate
+from epimodels.engines.ode.integrate import (
+    MOST_PIECES,
+    SPAN,
+    Cycles,
+    Draws,
+    Kernels,
+    Tally,
+    integrate,
+    steps_per_year,
+    year_grid,
+)
 from epimodels.engines.ode.propagator import Cohorts, Entrants, age, terms
 from epimodels.engines.ode.system import Parameters
 from epimodels.engines.parallel import Tick, no_tick
-from epimodels.engines.seeds import NoiseStream
 from epimodels.inputs.checks import Floats, Ints
 from epimodels.inputs.dates import INSTANT
 from epimodels.model import Model, change_years, has_birth_rate, in_year

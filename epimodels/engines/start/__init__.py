@@ -1,6 +1,6 @@
 """From what a caller gives as `start` to states, (run, compartment, group), and a time.
 
-A dict of counts is read here, and an earlier result by `resume`. With no start, `default` gives the
+A dict of counts is read here, and an earlier result by `resume`. With no start, `steady` gives the
 model's steady state. `whole_people` rounds any of them, for a stochastic run.
 
 Every engine begins just after the events of its first instant, so those that a start has not yet
@@ -16,12 +16,12 @@ import xarray as xr
 
 from epimodels.ageing import line_totals
 from epimodels.engines import ode, timetable
+from epimodels.engines.draws import replicate_seed
 from epimodels.engines.flows import REPORTED, compartments
 from epimodels.engines.parallel import run_jobs
-from epimodels.engines.seeds import replicate_seed
-from epimodels.engines.start.default import steady_state
 from epimodels.engines.start.resume import from_result, model_of
 from epimodels.engines.start.resume import time_of as time_of
+from epimodels.engines.start.steady import steady_state
 from epimodels.inputs import checks
 from epimodels.inputs.checks import Floats, Ints
 from epimodels.inputs.dates import to_time

@@ -16,8 +16,7 @@ import numpy as np
 from numba.cpython.unsafe import numbers
 
 from epimodels.engines.compiling import fused, helper, inlined, pasted, use_widest_vectors
-from epimodels.engines.draws import STRIDE, uniform, unit
-from epimodels.engines.draws.elementary import chance, expm1, log, log1p, stirling
+from epimodels.engines.draws import STRIDE, chance, expm1, log, log1p, stirling, uniform, unit
 from epimodels.inputs.checks import Floats
 
 MANY = 2.0**100
