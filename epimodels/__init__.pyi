@@ -10,12 +10,11 @@ from .analysis.bifurcation import regime_map as regime_map
 from .analysis.geography import phase_lag as phase_lag
 from .analysis.geography import synchrony as synchrony
 from .analysis.outbreaks import growth_rate as growth_rate
+from .analysis.outbreaks import reconstruct_susceptibles as reconstruct_susceptibles
 from .analysis.outbreaks import susceptibility as susceptibility
 from .analysis.persistence import fadeout as fadeout
 from .analysis.persistence import fadeout_lengths as fadeout_lengths
 from .analysis.persistence import patch_correlation as patch_correlation
-from .analysis.reports import reconstruct_susceptibles as reconstruct_susceptibles
-from .analysis.reports import simulate_reports as simulate_reports
 from .analysis.spectra import spectrogram as spectrogram
 from .analysis.spectra import spectrum as spectrum
 from .analysis.stability import local_lyapunov as local_lyapunov
@@ -25,12 +24,12 @@ from .analysis.transients import invasion_orbit as invasion_orbit
 from .analysis.transients import natural_period as natural_period
 from .analysis.transients import perturb as perturb
 from .analysis.transients import return_time as return_time
-from .builders.cohorts import Dose as Dose
+from .builders.contacts import Dose as Dose
 from .builders.contacts import from_contacts as from_contacts
 from .builders.metapopulation import Movement as Movement
 from .builders.metapopulation import from_towns as from_towns
-from .builders.scaling import scale_contact as scale_contact
-from .builders.scaling import scale_to_growth as scale_to_growth
+from .builders.seir import scale_contact as scale_contact
+from .builders.seir import scale_to_growth as scale_to_growth
 from .builders.seir import seir as seir
 from .data.cases import read_cases as read_cases
 from .data.contact_matrix import read_contact_matrix as read_contact_matrix
@@ -40,6 +39,7 @@ from .inference.fit import fit as fit
 from .inference.forecast import forecast as forecast
 from .inference.likelihood import likelihood as likelihood
 from .inference.movement import fit_movement as fit_movement
+from .inference.observation import simulate_reports as simulate_reports
 from .inference.profile import mcap as mcap
 from .inference.profile import profile as profile
 from .interventions import Campaign as Campaign

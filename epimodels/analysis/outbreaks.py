@@ -1,12 +1,22 @@
-"""The early growth of an outbreak: its rate, and the susceptibility that would give it."""
+"""What reports say without a fit: an outbreak's growth, who is susceptible, and how many are."""
+
+from collections.abc import Mapping
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 from scipy import optimize, special
 
-from epimodels.analysis.series import Series, evenly_spaced, on_years, one_series
+from epimodels.analysis.series import (
+    Series,
+    counts_of,
+    dates_of,
+    evenly_spaced,
+    on_years,
+    one_series,
+)
 from epimodels.inputs import checks
+from epimodels.inputs.by_year import values_at, yearly
 from epimodels.inputs.checks import Floats
 from epimodels.inputs.dates import count_edges
 from epimodels.model import Model, class_labels, effect_of_stages, mean_contact
@@ -79,6 +89,60 @@ def growth_rate(cases: Series, *, cumulative: bool = False) -> xr.Dataset:
     )
     numbers = {"rate": rate, "low": low, "high": high, "dispersion": dispersion}
     return xr.Dataset(numbers | {"observed": observed, "fitted": ("time", fitted(rate))})
+
+
+def reconstruct_susceptibles(cases: Series, births: float | Mapping[int, float]) -> xr.Dataset:
+    """Infer the rise and fall of susceptibles, and the reporting rate, from reports and births.
+
+    Parameters
+    ----------
+    cases : Series or DataArray
+        Reports as for `em.fit`, over several epidemics.
+    births : float, dict or Series
+        Unvaccinated births a year: one number, or a table by year as in `em.Model`.
+
+    Returns
+    -------
+    xarray.Dataset
+        `deviation`, on `time` in years, is the number of susceptible people above or below their
+        mean, which stays unknown. `reporting_rate` is the share of cases that were reported.
+
+    Notes
+    -----
+    If everyone is infected in the end, the running total of births is that of reports over the
+    reporting rate, plus the susceptibles. So a straight line fitted to one total against the other
+    gives a constant rate, and leaves the deviation (Finkenstädt & Grenfell 2000).
+
+    A gap is bridged by a straight line, so the level after a long one is in doubt; `deviation` is
+    NaN within it. `em.simulate_reports` makes reports on which to try the method.
+
+    References
+    ----------
+    Finkenstädt, B. F. & Grenfell, B. T. (2000). Time series modelling of childhood diseases: a
+    dynamical systems approach. Applied Statistics 49(2), 187-205.
+
+    Examples
+    --------
+    >>> london = em.data.districts().sel(group="London")
+    >>> found = em.reconstruct_susceptibles(london["cases"], london["births"])
+    >>> round(float(found["reporting_rate"]), 1)
+    0.5
+    """
+    counts, step = counts_of(cases)
+    series = one_series(counts)
+    time, seen = series["time"].to_numpy(), series.notnull().to_numpy()
+    years = np.arange(time[0] // 1 - step // 1 - 1, time[-1] + 1)
+    [a_year] = values_at(years, yearly("births", births, 1))
+    born = np.interp(time, years, a_year.cumsum() - a_year)
+    reported = np.interp(time, time[seen], series[seen]).cumsum()
+    if seen.sum() < 3 or not np.ptp(born[seen]) or not np.ptp(reported[seen]):
+        raise ValueError("cases and births must both be above 0, over at least three counts.")
+    slope, level = np.polyfit(reported[seen], born[seen], 1)
+    deviation = np.where(seen, born - level - slope * reported, np.nan)
+    return xr.Dataset(
+        {"deviation": ("time", deviation, {"units": "people"}), "reporting_rate": 1 / slope},
+        {"time": time} | dates_of(cases, time),
+    )
 
 
 def susceptibility(

@@ -4,6 +4,7 @@ A count is dated at the end of its week or month, and a missing count is NaN.
 """
 
 from epimodels.data.datasets import (
+    DataUnavailable,
     baltimore_measles,
     city_measles,
     districts,
@@ -17,7 +18,6 @@ from epimodels.data.datasets import (
     us_city_measles,
     us_demography,
 )
-from epimodels.data.download import DataUnavailable
 
 __all__ = [
     "DataUnavailable",

@@ -13,8 +13,7 @@ from epimodels.data import tables
 from epimodels.data.periods import kind_of
 from epimodels.data.tables import MAX_BYTES, MISSING, NOTE, TOTAL, is_number, plain, refuse
 from epimodels.inputs import checks
-from epimodels.inputs.bands import age_order
-from epimodels.inputs.labels import Labels, axes, texts
+from epimodels.inputs.labels import Labels, age_order, axes, texts
 
 # These stand where a number should. A blank or a dash may be part of a row of units.
 _NO_NUMBER = {*MISSING, tables.UNCALCULATED} - {*tables.DASHES}

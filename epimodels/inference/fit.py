@@ -16,13 +16,20 @@ from epimodels.engines.flows import compartments
 from epimodels.engines.parallel import Tick, one_bar
 from epimodels.engines.start import Start
 from epimodels.inference.estimation import Estimation
-from epimodels.inference.filtering import Diagnostics, resample
-from epimodels.inference.likelihood import beginning, check_size, scores, warn_of_failures
+from epimodels.inference.likelihood import (
+    Diagnostics,
+    beginning,
+    check_size,
+    resample,
+    scores,
+    warn_of_failures,
+)
 from epimodels.inference.observation import counts_for, r_squared
 from epimodels.inference.optimiser import MOST_ROUNDS
-from epimodels.inference.parameters import Parameters, Values
 from epimodels.inference.problem import (
+    Parameters,
     Problem,
+    Values,
     all_parameters,
     builder_bounds,
     built,

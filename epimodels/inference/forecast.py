@@ -11,13 +11,11 @@ from epimodels.analysis.series import Series
 from epimodels.engines.draws import chosen_seed, provenance
 from epimodels.engines.limits import check_memory
 from epimodels.engines.parallel import Tick, one_bar, run_jobs
-from epimodels.inference.filtering import effective_size, resample
+from epimodels.inference.estimation import denoised
 from epimodels.inference.fit import check_by_particles
-from epimodels.inference.importance import denoised
-from epimodels.inference.likelihood import Filter, check_size, run_filters
+from epimodels.inference.likelihood import Filter, check_size, effective_size, resample, run_filters
 from epimodels.inference.observation import Counts, counts_for
-from epimodels.inference.parameters import Parameters
-from epimodels.inference.problem import reporting_at
+from epimodels.inference.problem import Parameters, reporting_at
 from epimodels.inputs import checks
 from epimodels.inputs.checks import Floats
 from epimodels.inputs.dates import DAYS_A_YEAR, count_ends, date_coordinate, later_ends

@@ -18,8 +18,7 @@ from epimodels.inference.fit import check_by_particles
 from epimodels.inference.likelihood import beginning
 from epimodels.inference.observation import counts_for
 from epimodels.inference.optimiser import MOST_ROUNDS, Search
-from epimodels.inference.parameters import Parameters, Values
-from epimodels.inference.problem import Problem, Score, built
+from epimodels.inference.problem import Parameters, Problem, Score, Values, built
 from epimodels.inputs import checks
 from epimodels.inputs.checks import Floats
 from epimodels.model import Model

@@ -14,8 +14,8 @@ from numpy.typing import ArrayLike
 from epimodels import seasons
 from epimodels.ageing import Ageing
 from epimodels.inputs import checks
-from epimodels.inputs.bands import Bands
 from epimodels.inputs.checks import Floats
+from epimodels.inputs.labels import Bands
 from epimodels.model import Model
 
 __all__ = ["cohort", "fitted", "fractional"]

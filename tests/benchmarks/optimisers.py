@@ -9,8 +9,7 @@ import numpy as np
 
 from epimodels.inference.observation import counts_for
 from epimodels.inference.optimiser import MOST_ROUNDS, Search
-from epimodels.inference.parameters import OWN
-from epimodels.inference.problem import Problem, all_parameters, built, usual_particles
+from epimodels.inference.problem import OWN, Problem, all_parameters, built, usual_particles
 
 from .coverage import CASES, FIRST_SEED, district, reports_of
 

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import epimodels as em
-from epimodels.data.download import fetch
+from epimodels.data.datasets import fetch
 
 
 @pytest.fixture

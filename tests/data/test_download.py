@@ -8,7 +8,7 @@ import pooch
 import pytest
 
 import epimodels as em
-from epimodels.data import download
+from epimodels.data import datasets
 
 BODY = b"year,cases\n1950,7\n" * 200
 
@@ -43,7 +43,7 @@ def server(monkeypatch, tmp_path):
 
         def offer(path, port=server.server_port):
             source = (f"http://127.0.0.1:{port}{path}", hashlib.sha256(BODY).hexdigest())
-            monkeypatch.setattr(download, "SOURCES", {"test.csv": source})
+            monkeypatch.setattr(datasets, "SOURCES", {"test.csv": source})
 
         server.requests, server.offer, server.finished = [], offer, threading.Event()
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
@@ -54,22 +54,22 @@ def server(monkeypatch, tmp_path):
 
 def test_a_file_is_downloaded_once(server):
     server.offer("/good")
-    assert download.fetch("test.csv").read_bytes() == BODY
-    assert download.fetch("test.csv").read_bytes() == BODY
+    assert datasets.fetch("test.csv").read_bytes() == BODY
+    assert datasets.fetch("test.csv").read_bytes() == BODY
     assert server.requests == ["/good"]
 
 
 @pytest.mark.parametrize("status", [429, 500, 503])
 def test_a_busy_server_is_tried_again(server, status):
     server.offer(f"/{status}")
-    assert download.fetch("test.csv").read_bytes() == BODY
+    assert datasets.fetch("test.csv").read_bytes() == BODY
     assert len(server.requests) == 3
 
 
 def test_a_damaged_cache_is_replaced(server):
     server.offer("/good")
-    download.fetch("test.csv").write_bytes(b"damaged")
-    assert download.fetch("test.csv").read_bytes() == BODY
+    datasets.fetch("test.csv").write_bytes(b"damaged")
+    assert datasets.fetch("test.csv").read_bytes() == BODY
 
 
 @pytest.mark.parametrize(
@@ -79,11 +79,11 @@ def test_a_damaged_cache_is_replaced(server):
 def test_a_lasting_failure_leaves_nothing(server, tmp_path, monkeypatch, path, reason):
     server.offer(path)
     if path == "/silent":
-        monkeypatch.setattr(download, "TIMEOUT_SECONDS", 0.1)
+        monkeypatch.setattr(datasets, "TIMEOUT_SECONDS", 0.1)
     with pytest.raises(
         em.data.DataUnavailable, match=f"test.csv.*{reason}.*{path}.*EPIMODELS_DATA"
     ):
-        download.fetch("test.csv")
+        datasets.fetch("test.csv")
     assert not list(tmp_path.glob("cache/*"))
 
 
@@ -92,17 +92,17 @@ def test_a_refused_connection(server):
         unanswered.bind(("127.0.0.1", 0))
         server.offer("/good", unanswered.getsockname()[1])
         with pytest.raises(em.data.DataUnavailable, match="could not be downloaded"):
-            download.fetch("test.csv")
+            datasets.fetch("test.csv")
 
 
 def test_a_local_folder_is_checked_and_stops_all_downloads(server, tmp_path, monkeypatch):
     server.offer("/good")
     monkeypatch.setenv("EPIMODELS_DATA", str(tmp_path))
     with pytest.raises(em.data.DataUnavailable, match="is missing"):
-        download.fetch("test.csv")
+        datasets.fetch("test.csv")
     (tmp_path / "test.csv").write_bytes(b"something else")
     with pytest.raises(em.data.DataUnavailable, match="wrong SHA-256"):
-        download.fetch("test.csv")
+        datasets.fetch("test.csv")
     (tmp_path / "test.csv").write_bytes(BODY)
-    assert download.fetch("test.csv") == tmp_path / "test.csv"
+    assert datasets.fetch("test.csv") == tmp_path / "test.csv"
     assert server.requests == []

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from epimodels.inference.filtering import Diagnostics, particle_filter, resample
+from epimodels.inference.likelihood import Diagnostics, particle_filter, resample
 from tests.inference import he2010
 
 MEMORY, STEPS = 0.8, 60

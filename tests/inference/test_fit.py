@@ -17,8 +17,7 @@ from scipy import stats
 import epimodels as em
 from epimodels.engines import parallel
 from epimodels.inference.optimiser import Search
-from epimodels.inference.parameters import Parameters
-from epimodels.inference.problem import Problem
+from epimodels.inference.problem import Parameters, Problem
 from epimodels.inference.profile import mcap
 
 WEEKS = pd.date_range("2020-01-04", periods=24, freq="7D")

@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from epimodels.inference.filtering import effective_size
-from epimodels.inference.importance import Normal, importance_sample
+from epimodels.inference.estimation import Normal, importance_sample
+from epimodels.inference.likelihood import effective_size
 from epimodels.inference.optimiser import Search
 
 SIZE, COUNTS = 6, 300

@@ -19,7 +19,7 @@ from nbclient import NotebookClient
 from nbformat import NotebookNode
 from PIL import Image
 
-from epimodels.data import download
+from epimodels.data import datasets
 
 from . import scorecard
 
@@ -39,9 +39,9 @@ def all_notebooks() -> list[Path]:
 def has_downloads() -> bool:
     """Whether all the data sets are at hand, once any that are missing have been asked for."""
     try:
-        for name in download.SOURCES:
-            download.fetch(name)
-    except download.DataUnavailable:
+        for name in datasets.SOURCES:
+            datasets.fetch(name)
+    except datasets.DataUnavailable:
         return False
     return True
 
