@@ -84,9 +84,10 @@ def bifurcation(
     Notes
     -----
     A frequency-dependent model with a `birth_rate` is followed by the shares of its population:
-    each year it is scaled back to the size at which it started. `I` and `state` are people in a
-    population of that size, and any `imports` and `births` keep the weight that they have in it.
-    So a biennial cycle in a growing country has period 2, and growth alone is not chaos.
+    at least once a year, it is scaled back to the size at which it started. `I` and `state` are
+    people in a population of that size, and any `imports` and `births` keep the weight that they
+    have in it. So a biennial cycle in a growing country has period 2, and growth alone is not
+    chaos.
 
     If the values differ in their stages, `state` has as many as any of them, and the people of the
     others are shared out by how far they are through each period.

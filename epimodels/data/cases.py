@@ -290,9 +290,11 @@ def read_cases(
         The numbers are running totals, so take their increases; "yearly" if the totals start
         again each year. False keeps the numbers as they are.
     gaps : {"missing", "zero"}
-        What an absent row, a blank count or a dash stands for. "NA" is always missing.
+        What an absent row, a blank count or a dash stands for. "NA" is always missing. The series
+        runs to the last row, so with "zero", cut off any blank weeks that are still to be reported.
     year : int
-        The year of dates that have none, such as week numbers. For a season, its first year.
+        The year of dates that have none, such as week numbers. Rows that run from week 52 on to
+        week 1 go into the next year.
     dated_by : {"start", "end"}
         Which day of its week or month each date in the file is. With "start", the dates move to
         the last day. With "end" they stay as they are. A heading such as "week beginning"
@@ -308,15 +310,17 @@ def read_cases(
         The decimal mark.
     missing : list
         Further marks of a missing count, such as "<5" or -99. In a line list, the marks of an
-        unknown date, whose cases are left out.
+        unknown date, such as ``["", "NK"]``, whose cases are left out.
     negative : {"refuse", "missing", "keep"}
         What to do with a negative count, or with a fall in a running total.
     duplicates : {"refuse", "sum", "first", "last"}
-        What to do with rows that share a date.
+        What to do with rows that share a date. A sum leaves out rows labelled as totals, but cannot
+        tell a region from the towns within it. A sum with a missing part is missing.
     sheet, encoding : str
-        The sheet of a workbook, or the encoding of text.
+        The sheet of a workbook, or the encoding of text, such as "cp1251".
     max_bytes : float
-        Larger files are refused.
+        A file is refused if it has more bytes than this, packed or unpacked, or more cells. Allow
+        15 times a text file's size in memory.
 
     Returns
     -------
