@@ -58,7 +58,8 @@ def bifurcation(
         When to record, in years from 1 January. A list adds a `phase` dimension to `I`, and the
         period is then that of its first entry.
     follow
-        Start each value where the previous one ended, to stay on one attractor.
+        Start each value where the previous one ended, to stay on one attractor. If their
+        populations differ, each group's people are scaled to match.
     start, start_time, seed, executor, unlimited
         As in `em.simulate`. If `start` is an earlier sweep, each value goes on from its own state
         there. Under noise, every value meets the same draws.
@@ -258,12 +259,11 @@ def _matched(start: Start, axes: dict[str, np.ndarray]) -> Start:
 
 def _first_states(models: Sequence[Model], start: Start, time: float) -> list[Floats]:
     """A state for each model, whatever its stages."""
-    states, given, is_counts = [], {}, not isinstance(start, xr.Dataset | None)
+    states, given = [], {}
     for k, model in enumerate(models):
         # A start is slow to read, so models that would read it alike share one reading.
-        alike: Any = k if start is None else compartments(model)
-        if is_counts:
-            alike = alike, model.population.tobytes(), model.names, model.reported_as
+        groups = model.population.tobytes(), model.names, model._labels, model.reported_as
+        alike = k if start is None else (compartments(model), groups)
         if alike not in given:
             given[alike] = given_states(model, start, time)
         if (count := len(given[alike])) not in (1, len(models)):
@@ -281,16 +281,20 @@ def _one_after_another(
     with one_bar(len(models) // abreast, "Sweeping") as tick:
         for first in range(0, len(models), abreast):
             row, before = models[first : first + abreast], models[max(first - abreast, 0) :]
-            states = [
-                restaged(state, compartments(old), compartments(new))
-                for state, old, new in zip(states, before, row)
-            ]
+            states = list(map(_handed_on, states, before, row))
             outcomes.append(settle(row, states, plan, executor))
             states = outcomes[-1].states
             tick(1)
     infectives, ends, exponents = zip(*outcomes, strict=True)
     states = [state for row_of_ends in ends for state in row_of_ends]
     return Outcome(np.concatenate(infectives), states, np.concatenate(exponents))
+
+
+def _handed_on(state: Floats, old: Model, new: Model) -> Floats:
+    """One model's state as the next one's, in its stages and at the sizes of its groups."""
+    people = old.population
+    factors = np.divide(new.population, people, np.ones(people.size), where=people > 0)
+    return factors * restaged(state, compartments(old), compartments(new))
 
 
 def _axes(grid: Mapping[str, ArrayLike]) -> dict[str, np.ndarray]:

@@ -160,10 +160,11 @@ def stops_per_year(model: Model) -> float:
 
 
 def timing(model: Model) -> Hashable:
-    """Equal for two models that stop at the same times, whatever each does then."""
+    """Equal for two models that stop at the same times, and hold campaigns at the same ones."""
     noise, schedule = model.noise and (model.noise.every, model.noise.shared), _schedule(model)
     rounds = tuple((each.date, each.every) for each in schedule.repeated)
-    return model.season, model.ageing, noise, schedule.single_dates.tobytes(), rounds
+    days = schedule.single_dates.tobytes(), schedule.campaign_dates.tobytes()
+    return model.season, model.ageing, noise, days, rounds
 
 
 def effective(model: Model) -> list[Intervention]:

@@ -86,3 +86,48 @@ def test_a_bad_argument_is_named(name, value):
     arguments = {"build": seir, "values": [1e-6], "burn_in": 1, "years": 2}
     with pytest.raises((ValueError, TypeError), match=name):
         em.bifurcation(**arguments | {name: value})
+
+
+def measles(**changes):
+    return em.seir(**dict(population=1e6, r0=17, latent_days=8, infectious_days=5) | changes)
+
+
+@pytest.mark.parametrize("values", [[0, 0.9], [0.9, 0]])
+@pytest.mark.parametrize(
+    ("others", "uptake"), [([em.ContactChange(2, 3, 0.9)], 0), ([], {0: 0, 2: 0.3})]
+)
+def test_each_value_has_its_own_campaign_when_another_event_shares_the_date(values, others, uptake):
+    def build(coverage):
+        return measles(interventions=[*others, em.Campaign(2, coverage)], vaccination=uptake)
+
+    sweep = em.bifurcation(build, values, burn_in=0, years=3)
+    runs = [em.simulate(build(value), 3, every=1)["I"][:, 0] for value in values]
+    assert_allclose(sweep["I"], runs, rtol=1e-9)
+
+
+@pytest.mark.parametrize("sizes", [[1e6, 5e6], [5e6, 1e6]])
+def test_a_run_of_another_size_is_refused_as_the_start_of_any_value(sizes):
+    start = em.simulate(measles(), 1)
+    with pytest.raises(ValueError, match="in a population of 5,000,000"):
+        em.bifurcation(lambda n: measles(population=n), sizes, burn_in=0, years=1, start=start)
+
+
+@pytest.mark.parametrize("is_run", [True, False])
+def test_each_value_matches_the_start_to_its_own_labels(is_run):
+    def build(order):
+        towns = dict([("Hull", 1e6), ("York", 1e6)][::order])
+        rates = {"latent_rate": 45, "recovery_rate": 73, "death_rate": 0.02}
+        births = {"Hull": 2e4, "York": 0}
+        labels = {"names": list(towns)} if is_run else {}
+        return em.Model(population=towns, contact=1e-3 * np.eye(2), births=births, **rates | labels)
+
+    start = {"S": {"Hull": 9e4, "York": 1e4}, "I": {"Hull": 100, "York": 0}}
+    start = em.simulate(build(1), 0.1, start=start) if is_run else start
+    sweep = em.bifurcation(build, [1, -1], burn_in=0, years=2, start=start)
+    assert_allclose(sweep["I"][1], sweep["I"][0], rtol=1e-9)
+
+
+def test_following_a_change_of_population_keeps_the_equilibrium():
+    sizes = np.array([1e6, 5e6])
+    sweep = em.bifurcation(lambda n: measles(population=n), sizes, burn_in=0, years=1, follow=True)
+    assert_allclose(sweep["state"].sel(compartment="S")[:, 0], sizes / 17, rtol=1e-6)
