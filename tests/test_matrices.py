@@ -130,3 +130,17 @@ def test_the_start_near_the_threshold_is_found_from_the_links(r0, monkeypatch):
     monkeypatch.setattr(sparse.csr_array, "toarray", lambda _: pytest.fail("written out"))
     susceptible = steady_state(model, 0)[0] / people
     np.testing.assert_allclose(susceptible, min(1, 1 / r0), rtol=1e-7)
+
+
+@pytest.mark.parametrize("size", [201, 600])
+@pytest.mark.parametrize("onward", [0.05, 0.5, 5])
+@pytest.mark.parametrize("back", [0, 1e-12, 1e-3])
+def test_r0_along_a_chain_whose_contact_runs_mostly_one_way(size, onward, back):
+    own, above, below = np.diag(np.linspace(1, 1.01, size)), np.eye(size, k=1), np.eye(size, k=-1)
+    rates = {"population": np.ones(size), "latent_rate": 1, "recovery_rate": 1}
+    # Rescaling the groups makes the matrix symmetric, and leaves its eigenvalues alone.
+    expected = np.linalg.eigvalsh(own + np.sqrt(onward * back) * (above + below))[-1]
+    model = em.Model(contact=own + onward * below + back * above, **rates)
+    assert model.r0 == pytest.approx(expected, rel=1e-9)
+    downhill = em.Model(contact=own + onward * np.tri(size, k=-1), **rates)
+    assert downhill.r0 == pytest.approx(1.01, rel=1e-9)

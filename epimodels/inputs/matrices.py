@@ -5,7 +5,7 @@ here suits both forms, since methods for full matrices take hours on thousands o
 """
 
 from contextlib import suppress
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -102,13 +102,18 @@ def _all_places(size: int) -> tuple[Ints, Ints]:
 
 def solve_shifted(shift: float, matrix: Matrix, values: Floats) -> Floats:
     """The x for which shift × x - matrix @ x = values. Raises `LinAlgError` if there is none."""
-    if not is_sparse(matrix):
-        return np.linalg.solve(shift * np.eye(values.size) - matrix, values)
+    if is_sparse(matrix):
+        return _factors(shift, matrix).solve(values)
+    return np.linalg.solve(shift * np.eye(values.size) - matrix, values)
+
+
+def _factors(shift: float, matrix: Matrix, **options: Any) -> Any:
+    """The LU factors of shift - matrix, where that is sparse."""
     from scipy.sparse import eye_array
     from scipy.sparse.linalg import splu
 
     try:
-        return splu((shift * eye_array(values.size) - matrix).tocsc()).solve(values)
+        return splu((shift * eye_array(matrix.shape[0]) - matrix).tocsc(), **options)
     except RuntimeError as error:
         raise np.linalg.LinAlgError(error) from None
 
@@ -116,6 +121,7 @@ def solve_shifted(shift: float, matrix: Matrix, values: Floats) -> Floats:
 def largest_eigenvalue(matrix: Matrix, guess: Floats) -> float:
     """Of a matrix with no negative entry, given a guess at its eigenvector."""
     if guess.size > MOST_ROWS_IN_FULL:
+        from scipy.optimize import bisect
         from scipy.sparse.linalg import ArpackError, eigs
 
         vector = np.where(guess > 0, guess, 1.0)
@@ -124,22 +130,22 @@ def largest_eigenvalue(matrix: Matrix, guess: Floats) -> float:
         if np.ptp(ratios) <= _TOLERANCE * ratios.max():
             return float(ratios.max())
         with suppress(ArpackError):
-            return float(eigs(matrix, 1, which="LR", v0=vector, maxiter=30)[0][0].real)
-        if is_sparse(matrix) and (found := _from_above(matrix, vector)) is not None:
-            return found
+            search = partial(eigs, k=1, which="LR", v0=vector, maxiter=30)
+            (value, right), (_, left) = search(matrix), search(matrix.T)
+            # Where contact runs one way, these are nearly at right angles, and the value is noise.
+            if abs(left.T @ right) > 1e-4:
+                return float(value[0].real)
+        if is_sparse(matrix):
+            top = 2 * ratios.max()
+            return max(bisect(_side, -top, top, (matrix,), 1e-15 * top, _TOLERANCE), 0.0)
     return float(np.abs(np.linalg.eigvals(in_full(matrix))).max())
 
 
-def _from_above(matrix: Matrix, vector: Floats) -> float | None:
-    """Inverse iteration, shifted to just above the largest ratio, which falls to the eigenvalue.
+def _side(shift: float, matrix: Matrix) -> int:
+    """1 if the shift is above the largest eigenvalue, or else -1.
 
-    It is slower than ARPACK, but not put off when many eigenvalues are nearly as large.
+    It is above exactly if eliminating shift - matrix down its diagonal meets only positive pivots.
     """
-    bound = np.inf
-    for _ in range(100):
-        before, bound = bound, (matrix @ vector / vector).max()
-        if before - bound <= _TOLERANCE * bound:
-            return float(bound)
-        vector = solve_shifted(bound * (1 + 1e-9), matrix, vector)
-        vector = np.maximum(vector / vector.max(), 1e-250)
-    return None
+    with suppress(np.linalg.LinAlgError):
+        return 1 if (_factors(shift, matrix, diag_pivot_thresh=0).U.diagonal() > 0).all() else -1
+    return -1
