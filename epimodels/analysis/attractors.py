@@ -15,6 +15,7 @@ from scipy.spatial import KDTree
 
 from epimodels.analysis import settling
 from epimodels.analysis.settling import STRETCH, WATCHED, Plan
+from epimodels.engines.draws import chosen_seed
 from epimodels.engines.flows import compartments
 from epimodels.engines.limits import check_memory
 from epimodels.engines.start.steady import steady_state
@@ -37,7 +38,7 @@ def census(
     starts: int = 64,
     phase: float = 0.0,
     patience: int = 2000,
-    seed: int = 0,
+    seed: int | None = 0,
     executor: Executor | None = None,
     unlimited: bool = False,
 ) -> xr.Dataset:
@@ -79,14 +80,14 @@ def census(
     >>> sorted(em.census(em.papers.bolker1993.seir(b2=1e-6), starts=8)["period"].values.tolist())
     [1]
     """
-    starts, seed = checks.whole("starts", starts, 1), checks.whole("seed", seed)
+    starts, seed = checks.whole("starts", starts, 1), chosen_seed(seed)
+    if callable(model) == (values is None):
+        raise TypeError("values must be given when model is a function, and only then.")
     if values is not None:
         checks.vector("values", values)
         build: Any = model
         values = np.atleast_1d(values)
         models = settling.built(build, values.tolist(), starts * STRETCH, 0, unlimited)
-    elif callable(model):
-        raise TypeError("values must be given when model is a function.")
     else:
         models = [checks.instance("model", model, Model)]
     plan, stretches = _plan("em.census", models, starts, phase, patience, unlimited)

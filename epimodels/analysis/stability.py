@@ -18,7 +18,7 @@ from epimodels.analysis.settling import (
     periods,
     settle,
 )
-from epimodels.engines.draws import replicate_seed
+from epimodels.engines.draws import chosen_seed, replicate_seed
 from epimodels.engines.flows import compartments
 from epimodels.engines.limits import check_memory
 from epimodels.engines.ode import Batch
@@ -39,7 +39,7 @@ def lyapunov(
     start: Start = None,
     burn_in: float = 1000,
     years: int = 1000,
-    seed: int = 0,
+    seed: int | None = 0,
     unlimited: bool = False,
 ) -> float:
     """The dominant Lyapunov exponent: the rate at which a small disturbance grows.
@@ -82,7 +82,7 @@ def lyapunov(
     """
     checks.instance("model", model, Model)
     burn_in, years = checks.number("burn_in", burn_in, 0), checks.whole("years", years, 1)
-    seed = checks.whole("seed", seed)
+    seed = chosen_seed(seed)
     check_effort(model, 1, burn_in + years, years, unlimited)
     check_memory(40.0 * years, "fewer years", unlimited)
     check_clock(model, time_of(start), _SET_THE_CLOCK)
@@ -98,7 +98,7 @@ def local_lyapunov(
     start: Start = None,
     burn_in: float = 500,
     every: float = 1 / 52,
-    seed: int = 0,
+    seed: int | None = 0,
     unlimited: bool = False,
 ) -> xr.DataArray:
     """The growth rate of the dominant disturbance over each short interval of a run.
@@ -142,7 +142,7 @@ def local_lyapunov(
     years, burn_in = checks.positive("years", years), checks.number("burn_in", burn_in, 0)
     check_effort(model, 1, burn_in + years, burn_in, unlimited)
     every = checks.number("every", every, years / 1e7, years)
-    seeds = [replicate_seed(checks.whole("seed", seed))]
+    seeds = [replicate_seed(chosen_seed(seed))]
     check_clock(model, time_of(start), _SET_THE_CLOCK)
     state, time = one_start(model, start)
     batch = Batch([model], state, time, seeds, by_shares=True)

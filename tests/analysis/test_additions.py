@@ -272,3 +272,15 @@ def test_a_vast_analysis_is_refused_before_its_start_is_sought(call, monkeypatch
 def test_text_is_not_taken_for_yes(name, call):
     with pytest.raises(ValueError, match=name):
         call(**{name: "no"})
+
+
+def test_a_seed_of_none_draws_a_fresh_one_as_in_simulate():
+    noisy, short = measles(noise=em.Noise(0.3)), {"burn_in": 1, "years": 2, "seed": None}
+    assert em.lyapunov(noisy, **short) != em.lyapunov(noisy, **short)
+    assert not em.local_lyapunov(noisy, **short).equals(em.local_lyapunov(noisy, **short))
+    assert em.census(measles(), starts=2, seed=None)["period"].values.tolist() == [1]
+
+
+def test_a_census_of_one_model_takes_no_values():
+    with pytest.raises(TypeError, match="when model is a function, and only then"):
+        em.census(measles(), [1, 2])
