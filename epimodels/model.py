@@ -537,15 +537,6 @@ def in_year(
     return in_force(getattr(model, field), year)
 
 
-def change_years(model: Model) -> list[int]:
-    """The years, in order, on whose 1 January births or vaccination take a new value."""
-    years: set[int] = set()
-    for table in (model.births, model.birth_rate, model.vaccination):
-        if not isinstance(table, np.ndarray):
-            years.update(list(table)[1:])
-    return sorted(years)
-
-
 def has_birth_rate(model: Model) -> bool:
     """Whether births ever depend on how many people there are."""
     if isinstance(model.birth_rate, np.ndarray):

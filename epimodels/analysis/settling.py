@@ -24,7 +24,7 @@ from epimodels.inputs import checks
 from epimodels.inputs.checks import Floats, Ints
 from epimodels.inputs.dates import INSTANT
 from epimodels.interventions import Campaign, Intervention
-from epimodels.model import Model, change_years, has_birth_rate, in_year
+from epimodels.model import Model, has_birth_rate, in_year
 
 JANUARY = np.zeros(1)  # the phases at which to sample once a year
 STRETCH, WATCHED = 400, 200  # years between looks at a run, and how many of them are looked at
@@ -246,7 +246,7 @@ def check_repeats(models: Sequence[Model], time: float, subject: str) -> int:
     years = 1
     try:
         for model in models:
-            if model.noise or change_years(model):
+            if model.noise or timetable.change_years(model):
                 raise ValueError(
                     "the model has noise or a table by year. Use model.replace to set noise=None, "
                     "and one year's value in place of a table; or follow it with em.simulate."

@@ -17,11 +17,11 @@ from epimodels.engines.ode import Batch, batches
 from epimodels.engines.simulate import simulate
 from epimodels.engines.start import Start, given_states, one_start, time_of
 from epimodels.engines.start.steady import present_growth, steady_state
-from epimodels.engines.timetable import check_clock
+from epimodels.engines.timetable import change_years, check_clock
 from epimodels.inputs import checks
 from epimodels.inputs.checks import Floats
 from epimodels.inputs.dates import INSTANT, is_dates, to_dates, to_time
-from epimodels.model import Model, change_years, model_attributes, reported_groups
+from epimodels.model import Model, model_attributes, reported_groups
 
 _SAMPLES = 4 * 365  # a year, in the search for crossings; the jumps of a calendar fall on them
 

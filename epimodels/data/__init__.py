@@ -3,34 +3,7 @@
 A count is dated at the end of its week or month, and a missing count is NaN.
 """
 
-from epimodels.data.datasets import (
-    DataUnavailable,
-    baltimore_measles,
-    city_measles,
-    districts,
-    districts_1944_94,
-    london_whooping_cough,
-    national_measles,
-    national_measles_coverage,
-    new_york_measles,
-    uk_contacts,
-    uk_measles_coverage,
-    us_city_measles,
-    us_demography,
-)
+import lazy_loader
 
-__all__ = [
-    "DataUnavailable",
-    "baltimore_measles",
-    "city_measles",
-    "districts",
-    "districts_1944_94",
-    "london_whooping_cough",
-    "national_measles",
-    "national_measles_coverage",
-    "new_york_measles",
-    "uk_contacts",
-    "uk_measles_coverage",
-    "us_city_measles",
-    "us_demography",
-]
+# The public names are listed in __init__.pyi.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

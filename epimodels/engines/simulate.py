@@ -46,7 +46,6 @@ from epimodels.inputs.dates import (
 )
 from epimodels.model import (
     Model,
-    change_years,
     has_birth_rate,
     in_year,
     model_attributes,
@@ -257,7 +256,7 @@ def _mean_growth(model: Model, begin: float, end: float) -> float:
     """About how many times its first size a population with a birth rate is, on average."""
     if not has_birth_rate(model):
         return 1.0
-    changes = [year for year in change_years(model) if begin < year < end]
+    changes = [year for year in timetable.change_years(model) if begin < year < end]
     times = np.union1d(np.linspace(begin, end, 50), changes)
     people, deaths = model.population, model.death_rate @ model.population
     births = [in_year(model, "birth_rate", time) @ line_totals(model, people) for time in times]

@@ -28,7 +28,7 @@ from epimodels.interventions import (
     contact_steps,
     immunised_by,
 )
-from epimodels.model import Model, change_years
+from epimodels.model import Model
 from epimodels.seasons import Season
 
 
@@ -103,6 +103,11 @@ def dates(model: Model, start: float, end: float) -> Floats:
     if rounds := [time for each in schedule.repeated for time in _rounds(each, start, end)]:
         times = np.sort(np.append(times, rounds))
     return times[np.diff(times, prepend=-np.inf) > INSTANT] if times.size > 1 else times
+
+
+def change_years(model: Model) -> list[int]:
+    """The years, in order, on whose 1 January births or vaccination take a new value."""
+    return _schedule(model).change_years
 
 
 def years_of_rates(model: Model) -> list[float]:
@@ -198,6 +203,7 @@ class _Schedule(NamedTuple):
 
     first_date: float
     control_begins: float
+    change_years: list[int]
     single_dates: Floats  # all but those of repeated campaigns
     campaigns: list[Campaign]  # that are held once
     campaign_dates: Floats
@@ -207,15 +213,16 @@ class _Schedule(NamedTuple):
     contact_factors: list[list[float]]  # as from `contact_steps`
 
 
-_NO_DATES = _Schedule(math.inf, math.inf, np.empty(0), [], np.empty(0), [], {}, [], [[1.0, 1.0]])
+_NO_DATES = _Schedule(np.inf, np.inf, [], np.empty(0), [], np.empty(0), [], {}, [], [[1.0, 1.0]])
 
 
 def _schedule(model: Model) -> _Schedule:
     # It is kept on the model, as a cached property is: hashing a model would cost more.
-    if (schedule := vars(model).get("_schedule")) is None:
-        has_dates = model.interventions or change_years(model)
-        schedule = vars(model)["_schedule"] = _dates_in_order(model) if has_dates else _NO_DATES
-    return schedule
+    if "_schedule" not in vars(model):
+        tables = model.births, model.birth_rate, model.vaccination
+        is_plain = not model.interventions and set(map(type, tables)) == {np.ndarray}
+        vars(model)["_schedule"] = _NO_DATES if is_plain else _dates_in_order(model)
+    return vars(model)["_schedule"]
 
 
 def _dates_in_order(model: Model) -> _Schedule:
@@ -224,12 +231,13 @@ def _dates_in_order(model: Model) -> _Schedule:
     once = sorted((each for each in campaigns if not each.every), key=lambda each: each.date)
     days, (times, factors) = [each.date for each in once], contact_steps(interventions)
     tables = model.births, model.birth_rate, model.vaccination
-    years = [year for table in tables for year in _years_of_change(table)]
+    years = sorted({year for table in tables for year in _years_of_change(table)})
     firsts = [each.date if isinstance(each, Campaign) else each.start for each in interventions]
     control = min([*firsts, *_years_of_change(model.vaccination)], default=math.inf)
     return _Schedule(
         first_date=min([control, *years]),
         control_begins=control,
+        change_years=years,
         single_dates=np.array(sorted({*years, *days, *times}), float),
         campaigns=once,
         campaign_dates=np.array(days),

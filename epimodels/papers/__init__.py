@@ -1,19 +1,6 @@
 """The models of the five papers, and the book's own. Each defaults to its source's values."""
 
-from epimodels.papers import (
-    bolker1993,
-    bolker_grenfell1993,
-    england_wales,
-    grenfell1995,
-    rohani2002,
-    swansea,
-)
+import lazy_loader
 
-__all__ = [
-    "bolker1993",
-    "bolker_grenfell1993",
-    "england_wales",
-    "grenfell1995",
-    "rohani2002",
-    "swansea",
-]
+# The public names are listed in __init__.pyi.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -12,17 +12,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from epimodels.ageing import line_totals
 from epimodels.engines import leap
 from epimodels.engines.exact.bounds import empty_table
 from epimodels.engines.exact.network import network_of
 from epimodels.engines.exact.thinning import BATCH, advance, fresh_draws
-from epimodels.engines.flows import compartments, early_growth, only_turns_over
+from epimodels.engines.flows import compartments, early_growth, flows, only_turns_over
 from epimodels.engines.parallel import Tick
+from epimodels.engines.start.steady import births_among
 from epimodels.engines.stochastic import Advance, Replicate, Samples, Stretch, follow
 from epimodels.engines.timetable import years_of_rates
 from epimodels.inputs.checks import Floats
-from epimodels.model import Model, class_totals, in_year, kept_matrices, reproduction_number
+from epimodels.model import Model, class_totals, kept_matrices, reproduction_number
 
 _MOST_CLASSES = 200  # for which R0 is quick to find
 _LIKELY_TO_PERSIST = 150  # infectives on average, as in measles' critical community size
@@ -67,7 +67,7 @@ def work(model: Model, state: Floats, years: float) -> float:
     """About how many events a run takes. An infection that may well die out is taken to do so."""
     per_case, infected = compartments(model).count - 1, state[1:-1].sum()
     births, imports = _most_births(model), model.imports.sum()
-    recruits = births + model.waning_rate * model.population.sum()
+    recruits = births + flows(model).leaving_rates[-1] * model.population.sum()
     idle = 52.0 * model.population.size if _leaps_when_clear(model) else 2 * births
     if not imports and (not infected or _cases_per_case(model, model.population) < 1):
         return float(per_case * infected + years * idle)
@@ -96,8 +96,4 @@ def _multiplied(model: Model, cases_per_case: float, years: float) -> float:
 
 def _most_births(model: Model) -> float:
     """A year, at the model's own population."""
-    parents = line_totals(model, model.population)
-    return max(
-        in_year(model, "births", year).sum() + in_year(model, "birth_rate", year) @ parents
-        for year in years_of_rates(model)
-    )
+    return max(births_among(model, model.population, year).sum() for year in years_of_rates(model))

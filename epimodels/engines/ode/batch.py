@@ -36,7 +36,7 @@ from epimodels.engines.ode.system import Parameters
 from epimodels.engines.parallel import Tick, no_tick
 from epimodels.inputs.checks import Floats, Ints
 from epimodels.inputs.dates import INSTANT
-from epimodels.model import Model, change_years, has_birth_rate, in_year
+from epimodels.model import Model, has_birth_rate, in_year
 
 _CALL_SIZE = 5e5  # steps of one block in a call of the kernel: under a tenth of a second
 _MOST_DRAWS = 2**20  # of noise, for each run, in a call
@@ -103,7 +103,9 @@ class Batch:
         self.time, self._models, self._tick = time, models, tick
         self._grid = year_grid(model.season, model.ageing, steps_per_year(model))
         self._streams = [NoiseStream(*run, time) for run in zip(models, seeds) if model.noise]
-        self._has_dates = any(each.interventions for each in models) or bool(change_years(model))
+        self._has_dates = any(each.interventions for each in models) or bool(
+            timetable.change_years(model)
+        )
         self._width = _width(model, len(models))
         self._terms = np.array(terms(model))
         self._pack(is_dual=False)

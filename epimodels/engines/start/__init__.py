@@ -25,7 +25,7 @@ from epimodels.engines.start.steady import steady_state
 from epimodels.inputs import checks
 from epimodels.inputs.checks import Floats, Ints
 from epimodels.inputs.dates import to_time
-from epimodels.model import Model, by_group, change_years, has_birth_rate
+from epimodels.model import Model, by_group, has_birth_rate
 
 Start = xr.Dataset | Mapping[str, Any] | None
 
@@ -107,7 +107,7 @@ def _check_size(model: Model, result: xr.Dataset, sizes: Floats) -> None:
     if own := model_of(result):
         is_same_town = abs(own.population.sum() - size) <= _SIZE_LEEWAY * size
     else:
-        is_same_town = has_birth_rate(model) or bool(change_years(model))
+        is_same_town = has_birth_rate(model) or bool(timetable.change_years(model))
     if not is_same_town:
         raise ValueError(
             f"start holds {sizes.mean():,.0f} people, in a population of {size:,.0f}. Start from "

@@ -1,0 +1,13 @@
+from .datasets import DataUnavailable as DataUnavailable
+from .datasets import baltimore_measles as baltimore_measles
+from .datasets import city_measles as city_measles
+from .datasets import districts as districts
+from .datasets import districts_1944_94 as districts_1944_94
+from .datasets import london_whooping_cough as london_whooping_cough
+from .datasets import national_measles as national_measles
+from .datasets import national_measles_coverage as national_measles_coverage
+from .datasets import new_york_measles as new_york_measles
+from .datasets import uk_contacts as uk_contacts
+from .datasets import uk_measles_coverage as uk_measles_coverage
+from .datasets import us_city_measles as us_city_measles
+from .datasets import us_demography as us_demography
