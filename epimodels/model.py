@@ -155,7 +155,7 @@ class Model:
     # The labels that arguments came with, for the groups and for the mixing classes. They only
     # put later arguments in order, so they are no part of a model's value.
     _labels = _NOT_YET_KNOWN
-    _is_steady = False  # whether `frequency_dependent` was given as None
+    _keeps_size = False  # whether `frequency_dependent` was given as None
 
     # A model of many towns keeps only its links. It writes a matrix out when that is first read,
     # so code that must suit such models reads `kept_matrices` instead.
@@ -194,7 +194,7 @@ class Model:
         own_contact = contact if mixing_class is None else None
         groups = _groups(population, own_contact, names, self._labels[0])
         mixing, classes = _classes(mixing_class, contact, groups, self._labels[1])
-        is_steady = frequency_dependent is None
+        keeps_size = frequency_dependent is None
         vars(self).update(
             population=_people(population, groups),
             latent_rate=checks.positive("latent_rate", latent_rate),
@@ -212,7 +212,7 @@ class Model:
             latent_stages=stages("latent_stages", latent_stages),
             infectious_stages=stages("infectious_stages", infectious_stages),
             waning_rate=checks.number("waning_rate", waning_rate, 0),
-            frequency_dependent=not is_steady
+            frequency_dependent=not keeps_size
             and checks.yes_or_no("frequency_dependent", frequency_dependent),
             birth_rate=yearly("birth_rate", birth_rate, groups),
             ages=None if ages is None else constant("ages", ages, groups),
@@ -221,7 +221,7 @@ class Model:
             else _texts("reported_as", groups.arrange("reported_as", reported_as), groups.count),
             out_of_reach=constant("out_of_reach", out_of_reach, groups, 1),
             _labels=(groups.others, classes.others),
-            _is_steady=is_steady,
+            _keeps_size=keeps_size,
         )
         if out_of_reach is not False and (self.out_of_reach % 1).any():
             raise ValueError("out_of_reach must be True or False for each group.")
@@ -261,11 +261,11 @@ class Model:
             classes = None if "mixing_class" in changes else self._labels[1]
             vars(copy)["_labels"] = self._labels[0], classes
         type(self).__init__(copy, **fields | changes)
-        if copy._is_steady and any(
+        if copy._keeps_size and any(
             _hashable(getattr(copy, name)) != _hashable(getattr(self, name))
             for name in _DEMOGRAPHY.intersection(changes)
         ):
-            vars(copy).update(frequency_dependent=True, _is_steady=False)
+            vars(copy).update(frequency_dependent=True, _keeps_size=False)
         return copy
 
     def save(self, path: str | Path) -> None:
@@ -305,7 +305,7 @@ class Model:
     def _fields(self) -> dict[str, Any]:
         contact, seasonal = self._matrices
         stored = vars(self) | {"contact": contact, "seasonal": seasonal}
-        stored["frequency_dependent"] = None if self._is_steady else self.frequency_dependent
+        stored["frequency_dependent"] = None if self._keeps_size else self.frequency_dependent
         values = {field.name: stored[field.name] for field in dataclasses.fields(self)}
         return {key: dict(v) if isinstance(v, Mapping) else v for key, v in values.items()}
 
@@ -557,7 +557,7 @@ def _count(population: Any) -> int:
 
 
 def _groups(population: Any, contact: Any, names: Any, others: Any) -> Labels:
-    """What the groups go by. A copy of a model keeps the `others` that it has."""
+    """The groups' labels. A copy of a model passes the original's `others`, and a new one None."""
     count = _count(population)
     if names is None:
         return Labels(count, None, _first_labels(population, contact) if others is None else others)

@@ -116,7 +116,7 @@ def _in_years(time: ArrayLike) -> Floats:
     return years
 
 
-def terms(season: Season | None) -> tuple[Floats, np.ndarray]:
+def season_parts(season: Season | None) -> tuple[Floats, np.ndarray]:
     """A season as the sum of its levels and its harmonics, for the engines."""
     season = season or Season("none")
     return np.array(season._levels), np.array(season._harmonics, dtype=complex)

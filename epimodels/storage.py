@@ -26,7 +26,7 @@ from epimodels.ageing import Ageing
 from epimodels.inputs import checks, matrices
 from epimodels.interventions import Campaign, ContactChange
 from epimodels.noise import Noise
-from epimodels.seasons import Season, terms
+from epimodels.seasons import Season, season_parts
 
 _KIND, _FORMAT_VERSION = "epimodels.Model", 2
 _INTERVENTIONS = {"Campaign": Campaign, "ContactChange": ContactChange}
@@ -102,7 +102,7 @@ def to_json(
             rows, columns, values = map(written, matrices.links(matrix))
             entries[name] = _Sparse(matrix.shape[0], 0.0, rows, columns, values)
     if season := fields["season"]:
-        levels, waves = terms(season)
+        levels, waves = season_parts(season)
         entries["season"] = _Season(
             str(season.name), *map(written, (levels, waves.real, -waves.imag))
         )

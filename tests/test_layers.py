@@ -65,3 +65,14 @@ def test_the_library_never_imports_the_book():
 def test_no_file_name_means_two_things():
     names = Counter(path.name for path in FILES.values() if path.name != "__init__.py")
     assert [name for name, count in names.items() if count > 1] == []
+
+
+def test_no_shared_class_name_means_two_things():
+    names = Counter(
+        node.name
+        for path in FILES.values()
+        for node in ast.parse(path.read_text(encoding="utf-8")).body
+        if isinstance(node, ast.ClassDef) and not node.name.startswith("_")
+    )
+    # In both engines that have one, `Work` is the kernel's own arrays.
+    assert [name for name, count in names.items() if count > 1] == ["Work"]

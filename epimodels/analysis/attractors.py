@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from epimodels.analysis import settling
-from epimodels.analysis.settling import STRETCH, WATCHED, Plan
+from epimodels.analysis.settling import STRETCH, WATCHED, SweepPlan
 from epimodels.engines.draws import chosen_seed
 from epimodels.engines.flows import compartments
 from epimodels.engines.limits import check_memory
@@ -87,7 +87,7 @@ def census(
         checks.vector("values", values)
         build: Any = model
         values = np.atleast_1d(values)
-        models = settling.built(build, values.tolist(), starts * STRETCH, 0, unlimited)
+        models = settling.models_for(build, values.tolist(), starts * STRETCH, 0, unlimited)
     else:
         models = [checks.instance("model", model, Model)]
     plan, stretches = _plan("em.census", models, starts, phase, patience, unlimited)
@@ -149,7 +149,7 @@ def basins(
 
 def _plan(
     subject: str, models: list[Model], starts: int, phase: float, patience: int, unlimited: bool
-) -> tuple[Plan, int]:
+) -> tuple[SweepPlan, int]:
     """The stretch of years that describes an attractor, and how many stretches to wait for one."""
     stretches = settling.checked_patience(patience, 2 * STRETCH, unlimited) // STRETCH
     runs, state = len(models) * starts, compartments(models[0]).count * models[0].population.size
@@ -158,7 +158,7 @@ def _plan(
     settling.check_effort(models[0], runs, STRETCH, 0, unlimited)
     years = settling.stretch_years(settling.check_repeats(models, 0.0, subject))
     phases = np.array([checks.number("phase", phase, 0, 1)])
-    return Plan(0.0, 0, years, phases, lyapunov=True), stretches
+    return SweepPlan(0.0, 0, years, phases, lyapunov=True), stretches
 
 
 def _random_starts(model: Model, count: int, seed: int) -> Floats:
@@ -206,7 +206,7 @@ def with_level_epidemic(
 def _survey(
     models: Sequence[Model],
     starts: list[Floats],
-    plan: Plan,
+    plan: SweepPlan,
     stretches: int,
     executor: Executor | None,
 ) -> list[tuple[xr.Dataset, Ints]]:
@@ -216,7 +216,7 @@ def _survey(
     states = [state for own in starts for state in own]
     period = np.zeros(len(states), np.int64)
     looks: list[list[Floats]] = [[] for _ in states]
-    watch = Plan(0.0, plan.years - WATCHED, WATCHED)
+    watch = SweepPlan(0.0, plan.years - WATCHED, WATCHED)
     for runs, seen in settling.wait_for_cycles(
         run_models, states, period, watch, stretches, executor
     ):

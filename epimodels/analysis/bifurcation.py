@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from epimodels.analysis import settling
-from epimodels.analysis.settling import STRETCH, WATCHED, Outcome, Plan, periods, settle
+from epimodels.analysis.settling import STRETCH, WATCHED, Outcome, SweepPlan, periods, settle
 from epimodels.engines.draws import chosen_seed, provenance
 from epimodels.engines.flows import compartments, restaged
 from epimodels.engines.limits import check_memory
@@ -180,8 +180,10 @@ def regime_map(
     return flat.drop_vars("value").isel(value=places)
 
 
-def _plan(begin: float, burn_in: Any, years: Any, phase: Any, lyapunov: Any, seed: Any) -> Plan:
-    return Plan(
+def _plan(
+    begin: float, burn_in: Any, years: Any, phase: Any, lyapunov: Any, seed: Any
+) -> SweepPlan:
+    return SweepPlan(
         begin,
         checks.number("burn_in", burn_in, 0),
         checks.whole("years", years, 1),
@@ -197,7 +199,7 @@ def _sweep(
     phase: ArrayLike,
     abreast: int,
     start: Start,
-    plan: Plan,
+    plan: SweepPlan,
     patience: int,
     executor: Executor | None,
     unlimited: bool,
@@ -208,7 +210,9 @@ def _sweep(
     # Beside the infectives, a run holds its times and a copy or two.
     samples = (len(values) + 4) * plan.years * plan.phases.size
     check_memory(8.0 * samples, "fewer values or years", unlimited)
-    models = settling.built(build, values, years + patience, plan.lyapunov * plan.years, unlimited)
+    models = settling.models_for(
+        build, values, years + patience, plan.lyapunov * plan.years, unlimited
+    )
     repeat = settling.check_repeats(models, end, "patience") if patience else 1
     for model in models:
         check_clock(model, plan.begin)
@@ -219,7 +223,7 @@ def _sweep(
     period = periods(infectives[..., 0])
     if patience:
         unwatched, stretches = settling.stretch_years(repeat) - WATCHED, patience / STRETCH
-        stretch = Plan(end, unwatched, WATCHED, plan.phases[:1], plan.lyapunov)
+        stretch = SweepPlan(end, unwatched, WATCHED, plan.phases[:1], plan.lyapunov)
         for runs, later in settling.wait_for_cycles(
             models, states, period, stretch, math.ceil(stretches), executor
         ):
@@ -274,7 +278,7 @@ def _first_states(models: Sequence[Model], start: Start, time: float) -> list[Fl
 
 
 def _one_after_another(
-    models: Sequence[Model], states: Sequence[Floats], plan: Plan, executor: Executor | None
+    models: Sequence[Model], states: Sequence[Floats], plan: SweepPlan, executor: Executor | None
 ) -> Outcome:
     """Like `settle`, with states for the first few models. Each later few follow on from those."""
     abreast, outcomes = len(states), []

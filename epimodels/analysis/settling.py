@@ -40,7 +40,7 @@ _LONGEST_SCHEDULE = 100  # years
 _LEAST_GROWTH = 1e-5  # per year: 2% in the 2,000 years that a run is given to settle
 
 
-class Plan(NamedTuple):
+class SweepPlan(NamedTuple):
     """What is done with every run."""
 
     begin: float
@@ -78,7 +78,10 @@ def checked_patience(patience: Any, least: int, unlimited: bool) -> int:
 
 
 def settle(
-    models: Sequence[Model], states: Sequence[Floats], plan: Plan, executor: Executor | None = None
+    models: Sequence[Model],
+    states: Sequence[Floats],
+    plan: SweepPlan,
+    executor: Executor | None = None,
 ) -> Outcome:
     """Run each model from its state."""
     count, parts = len(models), ode.batches(models)
@@ -102,7 +105,7 @@ def wait_for_cycles(
     models: Sequence[Model],
     states: list[Floats],
     period: Ints,
-    plan: Plan,
+    plan: SweepPlan,
     stretches: int,
     executor: Executor | None,
 ) -> Iterator[tuple[Ints, Outcome]]:
@@ -123,7 +126,9 @@ def wait_for_cycles(
             tick(1)
 
 
-def _together(models: Sequence[Model], states: Sequence[Floats], plan: Plan, tick: Tick) -> Outcome:
+def _together(
+    models: Sequence[Model], states: Sequence[Floats], plan: SweepPlan, tick: Tick
+) -> Outcome:
     seeds = [replicate_seed(plan.seed) for model in models if model.noise]
     batch = ode.Batch(models, np.array(states), plan.begin, seeds, tick, by_shares=True)
     # Each phase first falls after the burn-in, and at most a year after it.
@@ -208,7 +213,7 @@ def parameter_name(build: Callable[[Any], Model], given: str | None = None) -> s
         return "value"
 
 
-def built(
+def models_for(
     build: Callable[[Any], Model],
     values: Sequence[Any],
     years: float,

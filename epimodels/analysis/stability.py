@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from epimodels.analysis.settling import (
-    Plan,
+    SweepPlan,
     any_direction,
     check_effort,
     check_repeats,
@@ -87,7 +87,7 @@ def lyapunov(
     check_memory(40.0 * years, "fewer years", unlimited)
     check_clock(model, time_of(start), _SET_THE_CLOCK)
     [state], time = one_start(model, start)
-    plan = Plan(time, burn_in, years, lyapunov=True, seed=seed)
+    plan = SweepPlan(time, burn_in, years, lyapunov=True, seed=seed)
     return float(settle([model], [state], plan).exponents[0])
 
 
@@ -253,14 +253,14 @@ def _changes_size(model: Model, state: Floats, time: float) -> bool:
     """Whether a frequency-dependent model's groups have yet to settle."""
     if not model.frequency_dependent:
         return False
-    [later] = settle([model], [state], Plan(time, 0, 1)).states
+    [later] = settle([model], [state], SweepPlan(time, 0, 1)).states
     return not np.allclose(later.sum(axis=0), state.sum(axis=0), rtol=1e-5, atol=0)
 
 
 def _on_attractor(model: Model, state: Floats, time: float, repeat: int) -> tuple[Floats, int]:
     """Where the model settles, at the same point of any campaigns; and its period, or 0."""
     burn_in = _SETTLING + -(_SETTLING + _WATCHED) % repeat
-    outcome = settle([model], [state], Plan(time, burn_in, _WATCHED))
+    outcome = settle([model], [state], SweepPlan(time, burn_in, _WATCHED))
     # Infectives alone do not show the campaigns' period if they have died out.
     return outcome.states[0], math.lcm(int(periods(outcome.infectives[..., 0])[0]), repeat)
 
@@ -275,7 +275,7 @@ def _search(
     for warm_up in (0, 20, 200):
         if (orbit := fixed_point(model, guess, time, period, warm_up)) is None:
             continue
-        infectives = settle([model], [orbit], Plan(time, 0, period)).infectives.ravel()
+        infectives = settle([model], [orbit], SweepPlan(time, 0, period)).infectives.ravel()
         shifts = (np.roll(infectives, shift) for shift in range(repeat, period, repeat))
         if not any(np.allclose(infectives, shifted, rtol=1e-6, atol=0) for shifted in shifts):
             return orbit, ""

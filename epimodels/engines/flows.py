@@ -120,7 +120,7 @@ class Flow(NamedTuple):
     is_case: bool = False  # whether a result counts those who move among its `cases`
 
 
-class Table(tuple[Flow, ...]):
+class Flows(tuple[Flow, ...]):
     """A model's flows. The models of a sweep mostly share one, which is then quick to look up."""
 
     __hash__ = object.__hash__
@@ -145,13 +145,13 @@ def compartments(model: Model) -> Compartments:
 _compartments = lru_cache(Compartments)
 
 
-def flows(model: Model) -> Table:
+def flows(model: Model) -> Flows:
     """Every flow of the model. Models with the same compartments have the same rows."""
     return _table(compartments(model), *stage_rates(model), model.waning_rate)
 
 
 @lru_cache
-def _table(rows: Compartments, latent: float, infectious: float, waning: float) -> Table:
+def _table(rows: Compartments, latent: float, infectious: float, waning: float) -> Flows:
     susceptible, recovered = rows.susceptible, rows.recovered
     first_exposed, first_infective = rows.exposed.start, rows.infective.start
     table = [Flow(OUTSIDE, susceptible, Cause.BIRTH), Flow(OUTSIDE, recovered, Cause.IMMUNE_BIRTH)]
@@ -166,7 +166,7 @@ def _table(rows: Compartments, latent: float, infectious: float, waning: float) 
     others = [row for row in range(rows.count) if row != first_infective]
     table += [Flow(row, first_infective, Cause.IMPORT) for row in others]
     table.append(Flow(susceptible, first_exposed, Cause.INFECTION))
-    return Table(table)
+    return Flows(table)
 
 
 def stage_rates(model: Model) -> tuple[float, float]:

@@ -22,7 +22,7 @@ from epimodels.engines.timetable import Events
 from epimodels.inputs.checks import Floats, Ints
 from epimodels.inputs.dates import INSTANT
 from epimodels.model import Model, reported_groups
-from epimodels.seasons import terms
+from epimodels.seasons import season_parts
 
 _MOST_NUMBERS = 2**18  # in the arrays of one block of years
 
@@ -66,7 +66,7 @@ class Stretches:
         cuts, birthdays = self._yearly_cuts(start, end)
         dates = timetable.dates(model, start, end)
         edges = _edges(start, end, np.concatenate([cuts, dates, self._noise_draws(start, end)]))
-        levels = terms(model.season)[0]
+        levels = season_parts(model.season)[0]
         middles = (edges[:-1] + edges[1:]) / 2 % 1
         level = levels.take((middles * levels.size).astype(np.int64), mode="clip")
 

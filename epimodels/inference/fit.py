@@ -201,7 +201,9 @@ def fit(
         result = _by_particles(problem, cases, _checked_guess(guess, parameters), starts, rounds)
     else:
         check_effort(typical, 100 * starts * cycle, years, 0, unlimited)
-        result = _by_matching(problem, cases, Matching(problem, cycle, method == "squares"), starts)
+        result = _by_trajectories(
+            problem, cases, Matching(problem, cycle, method == "squares"), starts
+        )
     return result.assign_attrs(provenance(seed, method=method), burn_in=burn_in, cycle=cycle)
 
 
@@ -233,7 +235,9 @@ def _checked_guess(guess: Any, parameters: Parameters) -> Values:
     return values
 
 
-def _by_matching(problem: Problem, cases: Series, matching: Matching, starts: int) -> xr.Dataset:
+def _by_trajectories(
+    problem: Problem, cases: Series, matching: Matching, starts: int
+) -> xr.Dataset:
     if problem.counts.names:
         raise ValueError('cases must be one series, unless method="particles": add up its groups.')
     table, fitted, run = matching.fit(starts)

@@ -153,7 +153,7 @@ def _by_generation(
     return in_order.coarsen(time=width, boundary="trim").reduce(np.sum), width * step
 
 
-class Score(NamedTuple):
+class Likelihood(NamedTuple):
     """How well some unknowns explain the returns."""
 
     log_likelihood: float
@@ -193,7 +193,7 @@ class Waits:
         blocks = (slice(k, k + _BLOCK) for k in range(0, people.size, _BLOCK))
         self._nearness = [-np.log(separations(towns, people, rule, block)) for block in blocks]
 
-    def score(self, x: Floats, is_free: np.ndarray) -> Score:
+    def score(self, x: Floats, is_free: np.ndarray) -> Likelihood:
         """The log-likelihood of the returns, with its derivatives by the free unknowns."""
         people, size = self._people[self.town], self._log_size[self.town]
         met, met_slopes = self._cases_met(x)
@@ -206,7 +206,7 @@ class Waits:
         hazard = self._is_seen * np.exp(self._readiness @ x[READINESS:]) * arrivals
         hazard = hazard.clip(1e-100, 500)
         odds = hazard / np.expm1(hazard)
-        return Score(
+        return Likelihood(
             log_likelihood=np.where(self.is_return, np.log(-np.expm1(-hazard)), -hazard).sum(),
             slopes=np.where(self.is_return, odds, -hazard)[:, None] * slopes,
             information=(slopes.T * (hazard * odds)) @ slopes,
@@ -233,11 +233,11 @@ class Waits:
         return met, np.transpose(slopes / all_contact)
 
 
-def _most_likely(waits: Waits, guess: Floats, is_free: np.ndarray) -> tuple[Floats, Score]:
+def _most_likely(waits: Waits, guess: Floats, is_free: np.ndarray) -> tuple[Floats, Likelihood]:
     """The unknowns that make the returns most likely, and their score."""
 
     @lru_cache(maxsize=2)
-    def score(*free: float) -> Score:
+    def score(*free: float) -> Likelihood:
         x = guess.copy()
         x[is_free] = free
         return waits.score(x, is_free)

@@ -43,7 +43,7 @@ _FILTERS, _MOST_FILTERS = 8, 40  # to score one point: so many at a time, and in
 _SCORE_ERROR = 1.0  # log units; a score that is less sure than this takes more filters
 
 
-def kind_of(name: str) -> str:
+def base_name(name: str) -> str:
     """A parameter's name without its series: "reporting_rate" for "reporting_rate[Hull]"."""
     return name.partition("[")[0]
 
@@ -55,7 +55,7 @@ class Parameters:
         self.bounds = bounds
         self.free = [name for name, (low, high) in bounds.items() if low < high]
         self._ends = low, high = np.array([bounds[name] for name in self.free]).reshape(-1, 2).T
-        offsets = [OWN.get(kind_of(name), 0.0) for name in self.free]
+        offsets = [OWN.get(base_name(name), 0.0) for name in self.free]
         self._offsets = np.where(low == 0, np.minimum(offsets, high / 100), 0)
         self._is_log = low + self._offsets > 0
         self._origin = self._stretched(low)
@@ -91,7 +91,7 @@ class Parameters:
         Evenly in its logarithm, a rate would be below a tenth three times in four. A short outbreak
         would then pass for one that is nearly over. So it has Jeffreys' prior for a Poisson mean.
         """
-        is_rate = np.array([kind_of(name) == "reporting_rate" for name in self.free])
+        is_rate = np.array([base_name(name) == "reporting_rate" for name in self.free])
         return np.asarray(points @ (is_rate * self._width) / 2)
 
     def table(self, point: Floats, low: Floats, high: Floats, note: str = "") -> xr.Dataset:
@@ -122,7 +122,7 @@ def checked_pair(name: str, given: Any) -> tuple[float, float]:
             f"bounds[{name!r}] must be (low, high) or a number, not a labelled table. Only the "
             "reporting rate and the start differ by group, and only if cases has a series for each."
         )
-    kind = kind_of(name)
+    kind = base_name(name)
     least, most = 0 if kind in OWN else -np.inf, 1 if kind == "reporting_rate" else np.inf
     pair = checks.vector(f"bounds[{name!r}]", given, least, most)
     if pair.size > 2 or pair[0] > pair[-1]:
@@ -190,7 +190,7 @@ class Problem:
 
     def first_states(self, model: Model, values: Values) -> Floats:
         """(state, compartment, group): the given start, or else the one that these values make."""
-        if "susceptibles" not in map(kind_of, values):
+        if "susceptibles" not in map(base_name, values):
             return starting_states(model, self.start, self.begin)
         # Within a series, people are shared among the groups as in the default start, if any.
         people, counts = model.population, self.counts
@@ -213,7 +213,7 @@ class Problem:
         """A filter in which a count that no particle explains is unlikely, not impossible."""
         model = built(self.build, values)
         states = self.first_states(model, values)
-        if "susceptibles" in map(kind_of, values):
+        if "susceptibles" in map(base_name, values):
             # Rounding up or down by chance keeps the likelihood smooth in a fraction of a person.
             luck = self.random.random((self.particles, *states.shape[1:]))
             people = (states + luck).astype(np.int64)
@@ -273,7 +273,7 @@ class Problem:
 
 def built(build: Build, values: Values) -> Model:
     """The model for these values."""
-    named = {name: float(value) for name, value in values.items() if kind_of(name) not in OWN}
+    named = {name: float(value) for name, value in values.items() if base_name(name) not in OWN}
     if isinstance(build, Model):
         if named:
             raise TypeError(f"bounds names {', '.join(named)}, so build must be a function.")
@@ -294,7 +294,7 @@ def all_parameters(
     bounds: Mapping[str, Any], own: Sequence[str], model: Model, counts: Counts, by_chance: bool
 ) -> Parameters:
     """The builder's parameters, and then these of the fit's own."""
-    if unused := [name for name in bounds if kind_of(name) in OWN and name not in own]:
+    if unused := [name for name in bounds if base_name(name) in OWN and name not in own]:
         raise ValueError(
             f"bounds names {unused[0]}, but with this method, burn_in and start, the fit's own "
             f"parameters are {', '.join(own)}."

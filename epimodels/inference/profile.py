@@ -139,7 +139,7 @@ class _Profile:
         self._place, free = parameters.free.index(name), parameters.free
         slopes = parameters.jacobian(parameters.point(self._best))
         covariance = fit["covariance"].sel(parameter=free, other_parameter=free).to_numpy()
-        if not np.isfinite(covariance).all():
+        if not np.isfinite(covariance).all():  # as in some fits that release 0.1 stored
             raise ValueError("fit was stopped early. Carry it on first, by passing it as guess.")
         self._covariance = covariance / np.outer(slopes, slopes)
 

@@ -5,7 +5,7 @@ from scipy import optimize, stats
 
 import epimodels as em
 from epimodels.engines import leap
-from epimodels.engines.flows import Cause, Flow, Table, flows
+from epimodels.engines.flows import Cause, Flow, Flows, flows
 from epimodels.engines.leap import moves
 
 
@@ -203,7 +203,7 @@ def test_with_short_steps_each_addition_follows_the_differential_equations(addit
 
 def test_a_second_way_out_of_a_stage_takes_its_share(monkeypatch):
     back_to_susceptible = Flow(2, 0, Cause.PROGRESS, 146.0)
-    monkeypatch.setattr(moves, "flows", lambda model: Table([*flows(model), back_to_susceptible]))
+    monkeypatch.setattr(moves, "flows", lambda model: Flows([*flows(model), back_to_susceptible]))
     model = measles(birth_rate=0).replace(contact=0)
     run = leaps(model, 1, every=1 / 312, step=1 / 312, start={"S": 0, "E": 6e9})
     assert_allclose(run["S"][-1], 4e9, rtol=1e-4)

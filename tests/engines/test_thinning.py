@@ -8,7 +8,7 @@ import epimodels as em
 from epimodels.engines.exact import bounds, thinning
 from epimodels.engines.exact.network import DISTANT, network_of
 from epimodels.engines.stochastic import Stretches, wave, wave_range
-from epimodels.seasons import terms
+from epimodels.seasons import season_parts
 
 
 @njit
@@ -19,7 +19,7 @@ def waves(harmonics, start, end):
 @pytest.mark.parametrize("season", [em.seasons.sinusoid(0.13), em.seasons.kot()])
 @pytest.mark.parametrize("length", [1 / 32, 1e-3])
 def test_the_season_stays_within_its_bounds(season, length):
-    levels, harmonics = terms(season)
+    levels, harmonics = season_parts(season)
     for start in np.linspace(1999.5, 2000.5, 97):
         (low, high), found = waves(harmonics, start, start + length)
         true = season(np.linspace(start, start + length)) - levels[0]

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 import epimodels as em
 from epimodels.ageing import ageing_shares
 from epimodels.model import has_birth_rate
-from epimodels.seasons import terms
+from epimodels.seasons import season_parts
 
 from .scene import Range, starting
 
@@ -35,7 +35,7 @@ def numbers(model: em.Model) -> dict[str, Any]:
     grows = model.frequency_dependent or has_birth_rate(model)
     if has_stages or grows or model.waning_rate or model.interventions:
         raise ValueError("The live engine takes no stages, waning, growth or interventions.")
-    levels, harmonics = terms(model.season)
+    levels, harmonics = season_parts(model.season)
     people, ageing = model.population.sum(), model.ageing
     dates: ArrayLike = ageing.date + np.arange(ageing.per_year) / ageing.per_year if ageing else []
     fields: dict[str, Any] = {

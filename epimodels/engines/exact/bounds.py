@@ -137,7 +137,7 @@ def _distant_force(
     return base, seasonal
 
 
-class Table(NamedTuple):
+class SlotTable(NamedTuple):
     """The slots of the present window."""
 
     slots: np.ndarray  # (slot): its channel
@@ -146,14 +146,14 @@ class Table(NamedTuple):
     total_rate: Floats  # (1): the sum of the bounds when the window began
 
 
-def empty_table(network: Network) -> Table:
+def empty_table(network: Network) -> SlotTable:
     """Room for the slots of this network."""
     slots = np.zeros(_ROOM * _SLOTS * (network.channels.size + _BLOCK), np.uint32)
-    return Table(slots, slots.size.bit_length(), np.zeros(1), np.zeros(1))
+    return SlotTable(slots, slots.size.bit_length(), np.zeros(1), np.zeros(1))
 
 
 @inlined
-def lay_out(table: Table, network: Network, stretch: Stretch, window: Window) -> int:
+def lay_out(table: SlotTable, network: Network, stretch: Stretch, window: Window) -> int:
     """Bound every rate afresh, and fill the slots. Gives how many are filled."""
     set_limits(network)
     total = 0.0
@@ -182,7 +182,7 @@ def lay_out(table: Table, network: Network, stretch: Stretch, window: Window) ->
 
 @inlined
 def raise_ceiling(
-    table: Table, network: Network, stretch: Stretch, window: Window, cell: int, filled: int
+    table: SlotTable, network: Network, stretch: Stretch, window: Window, cell: int, filled: int
 ) -> int:
     """If this count has passed its ceiling, raise that, and add the slots that are then needed."""
     now, ceiling = network.counts.now, network.counts.ceiling
@@ -203,7 +203,7 @@ def raise_ceiling(
 
 
 @inlined
-def _add_slots(table: Table, network: Network, index: int, filled: int) -> int:
+def _add_slots(table: SlotTable, network: Network, index: int, filled: int) -> int:
     channel = network.channels[index]
     needed = _highest_rate(channel, network)
     while channel.bound < needed and filled < len(table.slots):

@@ -12,7 +12,7 @@ from epimodels.inputs import matrices
 from epimodels.inputs.checks import Floats, Ints
 from epimodels.interventions import ContactChange
 from epimodels.model import Model, class_totals, has_birth_rate, in_year, kept_matrices
-from epimodels.seasons import terms
+from epimodels.seasons import season_parts
 
 # The kinds of channel, by what their coefficient depends on.
 FIXED = 0  # nothing
@@ -54,7 +54,7 @@ NO_LINK = -1
 _MOST_LINKS = 12  # for each class, on average, that get a channel each
 
 
-class Counts(NamedTuple):
+class CellCounts(NamedTuple):
     """The whole numbers on which rates depend, in one array of cells.
 
     A row of cells, one for each group, stands for each compartment. Two more rows hold those who
@@ -95,7 +95,7 @@ class Network(NamedTuple):
     users: Ints  # the channels whose rate depends on cell k are users[starts[k]:starts[k + 1]]
     user_links: Ints  # beside each of those, the link through which it does so, or `NO_LINK`
     starts: Ints  # (cell + 1)
-    counts: Counts
+    counts: CellCounts
     sizes: Sizes
     distant: Links
     harmonics: np.ndarray  # of the season
@@ -120,15 +120,15 @@ def network_of(model: Model) -> Network:
         users=np.concatenate([every, every, far[nth]])[order],
         user_links=np.append(np.full(2 * channels.size, NO_LINK), links)[order],
         starts=np.searchsorted(used[order], np.arange(cells.one + 2)),
-        counts=Counts(now, ceiling, cells.rows.reported, cells.total_of, cells.infectives),
+        counts=CellCounts(now, ceiling, cells.rows.reported, cells.total_of, cells.infectives),
         sizes=_sizes(model),
         distant=distant,
-        harmonics=terms(model.season)[1],
+        harmonics=season_parts(model.season)[1],
     )
 
 
 class _Cells:
-    """Where each count is in `Counts.now`."""
+    """Where each count is in `CellCounts.now`."""
 
     def __init__(self, model: Model) -> None:
         self.rows, self.groups = compartments(model), np.arange(model.population.size)

@@ -8,8 +8,16 @@ from numpy import int64, uint64
 from epimodels.engines.compiling import helper, inlined, kernel
 from epimodels.engines.draws import STRIDE, fill_exponentials, mix
 from epimodels.engines.exact import bounds
-from epimodels.engines.exact.bounds import CERTAIN, Table, Window
-from epimodels.engines.exact.network import BIRTH, DEATH, IMPORT, Channel, Counts, Network, Sizes
+from epimodels.engines.exact.bounds import CERTAIN, SlotTable, Window
+from epimodels.engines.exact.network import (
+    BIRTH,
+    DEATH,
+    IMPORT,
+    CellCounts,
+    Channel,
+    Network,
+    Sizes,
+)
 from epimodels.engines.flows import CASES, E, I
 from epimodels.engines.stochastic import Replicate, Samples, Stretch
 from epimodels.inputs.checks import Floats
@@ -43,7 +51,7 @@ def advance(
     samples: Samples,
     stretch: Stretch,
     network: Network,
-    table: Table,
+    table: SlotTable,
     draws: Draws,
     stops_when_clear: bool,
 ) -> None:
@@ -85,7 +93,7 @@ def _run_window(
     samples: Samples,
     stretch: Stretch,
     network: Network,
-    table: Table,
+    table: SlotTable,
     draws: Draws,
     window: Window,
     end: float,
@@ -119,7 +127,7 @@ def _run_window(
 @inlined
 def _try_candidates(
     network: Network,
-    table: Table,
+    table: SlotTable,
     draws: Draws,
     random: np.ndarray,
     elapsed: float,
@@ -157,7 +165,7 @@ def _try_candidates(
 
 
 @inlined
-def _move(channel: Channel, cells: Counts, people: int) -> bool:
+def _move(channel: Channel, cells: CellCounts, people: int) -> bool:
     """Move so many people, and say whether a count is then above its ceiling."""
     now, target, tally, change = cells.now, channel.target, channel.tally, people * channel.sign
     now[channel.source] -= people
@@ -206,7 +214,7 @@ def _refill(draws: Draws, random: np.ndarray, slot_bits: np.uint64) -> None:
 
 
 @helper
-def load(counts: Counts, sizes: Sizes, state: Floats) -> None:
+def load(counts: CellCounts, sizes: Sizes, state: Floats) -> None:
     """Set the counts and sizes from a state (compartment and then cases, group)."""
     rows, groups = len(counts.reported), state.shape[1]
     counts.now[rows * groups : -1] = 0
@@ -223,7 +231,7 @@ def load(counts: Counts, sizes: Sizes, state: Floats) -> None:
 
 
 @helper
-def store(counts: Counts, state: Floats) -> None:
+def store(counts: CellCounts, state: Floats) -> None:
     """The reverse of `load`."""
     rows, groups = len(counts.reported), state.shape[1]
     for group in range(groups):
@@ -233,7 +241,7 @@ def store(counts: Counts, state: Floats) -> None:
 
 
 @helper
-def record(counts: Counts, samples: Samples) -> None:
+def record(counts: CellCounts, samples: Samples) -> None:
     """Take the next sample, and start counting cases afresh."""
     rows, groups, sample = len(counts.reported), len(samples.columns), samples.taken[0]
     for group, column in enumerate(samples.columns):
@@ -247,7 +255,7 @@ def record(counts: Counts, samples: Samples) -> None:
 
 
 @inlined
-def _cases(counts: Counts, group: int) -> int:
+def _cases(counts: CellCounts, group: int) -> int:
     """Those who have been exposed since the last sample, or were then, and no longer are."""
     rows, groups = len(counts.reported), len(counts.total_of)
     cases = counts.now[rows * groups + group]
@@ -257,7 +265,7 @@ def _cases(counts: Counts, group: int) -> int:
 
 
 @inlined
-def has_infection(counts: Counts) -> bool:
+def has_infection(counts: CellCounts) -> bool:
     """Whether anyone is exposed or infective."""
     groups = len(counts.total_of)
     for cell in range(groups, (len(counts.reported) - 1) * groups):
@@ -277,7 +285,7 @@ def resize(sizes: Sizes, group: int, change: int) -> bool:
 
 
 @helper
-def make_room(counts: Counts, group: int, uniform: float) -> int:
+def make_room(counts: CellCounts, group: int, uniform: float) -> int:
     """Remove a random resident for an import, and give 1. Or give 0, if that resident is already
     in the import's compartment, and may as well stay."""
     rows, groups = len(counts.reported), len(counts.total_of)

@@ -30,9 +30,9 @@ from epimodels.interventions import contact_steps
 from epimodels.model import Model, class_totals, kept_matrices
 
 # A step, as a multiple of the shortest stage's mean. At 2, everyone would leave in every step.
-_USUAL_STAGES, _MOST_STAGES = 1.5, 1.9
-# Steps in the time that an outbreak takes to grow e-fold. Stages make its timing sharper, and need
-# so many more to keep its weekly cases within 5%, but only while it can really grow so fast.
+_USUAL_RATIO, _MOST_RATIO = 1.5, 1.9
+# Steps in the time that an outbreak takes to grow e-fold. Stages make its timing sharper, so its
+# weekly cases need more steps to be within 5%. Those are taken only while many are susceptible.
 _STEPS, _STAGED_STEPS = 1.5, 12
 
 
@@ -73,10 +73,10 @@ def longest_step(model: Model, step: float | None = None) -> float:
     leaving = flows(model).leaving_rates
     of_stages = max(leaving)
     if step is not None:
-        return max(min(step, 1 / of_periods, _MOST_STAGES / of_stages), 10 * INSTANT)
+        return max(min(step, 1 / of_periods, _MOST_RATIO / of_stages), 10 * INSTANT)
     of_growth = _STEPS * early_growth(model, _most_contact(model).max())
     # Those who leave S in another way are drawn before infection, and so miss half a step of it.
-    per_year = max(4 * of_periods, of_stages / _USUAL_STAGES, of_growth, 100 * leaving[S])
+    per_year = max(4 * of_periods, of_stages / _USUAL_RATIO, of_growth, 100 * leaving[S])
     return max(1 / (52 * math.ceil(per_year / 52)), 10 * INSTANT)
 
 

@@ -36,8 +36,8 @@ class Exit(NamedTuple):
     """A way out of a stage by a flow of `Cause.PROGRESS`. Flows that are alike share one."""
 
     rate: float  # of all such flows out of the stage
-    share: float  # of p, the chance of leaving the stage, that is this way's
-    earlier_share: float  # of p, that belongs to the ways drawn before it
+    share: float  # this way's part of p, the chance of leaving the stage during a step
+    earlier_share: float  # the parts of the stage's other ways that are drawn before this one
 
 
 class Moves(NamedTuple):

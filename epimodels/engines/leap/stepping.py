@@ -21,7 +21,7 @@ from epimodels.engines.stochastic import Replicate, Samples, Stretch, wave
 from epimodels.inputs.checks import Floats, Ints
 from epimodels.inputs.dates import INSTANT
 from epimodels.model import Model, class_totals, has_birth_rate
-from epimodels.seasons import terms
+from epimodels.seasons import season_parts
 
 _BUDGET = 4e6  # draws for one cell, or the like in other work, in one call
 
@@ -77,7 +77,7 @@ def plan_of(model: Model) -> Plan:
         moves=moves_of(model),
         mixing=mixing,
         shared=shared,
-        harmonics=terms(model.season)[1],
+        harmonics=season_parts(model.season)[1],
         class_sizes=class_totals(model, model.population),
         reported=compartments(model).reported,
         death_rate=np.array(model.death_rate),

@@ -24,15 +24,15 @@ from epimodels.engines.ode.integrate import (
     MOST_PIECES,
     SPAN,
     Cycles,
-    Draws,
     Kernels,
+    NoiseDraws,
     Tally,
     integrate,
     steps_per_year,
     year_grid,
 )
 from epimodels.engines.ode.propagator import Cohorts, Entrants, age, terms
-from epimodels.engines.ode.system import Parameters
+from epimodels.engines.ode.system import Packer
 from epimodels.engines.parallel import Tick, no_tick
 from epimodels.inputs.checks import Floats, Ints
 from epimodels.inputs.dates import INSTANT
@@ -201,8 +201,8 @@ class Batch:
         """Make the kernel's arrays, with or without room for tangents."""
         self._is_dual, model, zeros = is_dual, self._models[0], self._zeros
         rows, groups = compartments(model).count, model.population.size
-        self._parameters = Parameters(self._models, self._terms, self._width, is_dual)
-        system, dates = self._parameters.system, model.ageing.per_year if model.ageing else 0
+        self._packer = Packer(self._models, self._terms, self._width, is_dual)
+        system, dates = self._packer.system, model.ageing.per_year if model.ageing else 0
         self._cohorts = Cohorts(self._terms, zeros(rows, dates + groups), zeros(rows + 1, groups))
         self._groups = self._cohorts.present[:-1]
         self._entrants = Entrants(
@@ -230,7 +230,7 @@ class Batch:
 
     def _needed_kernels(self) -> Kernels:
         """They are found only at the first call, since setting tangents changes their types."""
-        model, system, state = self._models[0], Pointer(self._parameters.system), self._work.now
+        model, system, state = self._models[0], Pointer(self._packer.system), self._work.now
 
         def address_of(kernel: Any, *arguments: Any) -> int:
             return address(self._compiled(kernel, *arguments))
@@ -250,7 +250,7 @@ class Batch:
 
     def _years_a_call(self, samples_a_year: float) -> float:
         """A whole number of years, or a power of a half where even one is too much."""
-        model, grid, system = self._models[0], self._grid, self._parameters.system
+        model, grid, system = self._models[0], self._grid, self._packer.system
         blocks, draws = len(system.noise), 1 / model.noise.every if model.noise else 0.0
         links, steps = len(system.mixing.entries), len(grid.edges) + draws
         # Ending a call inside a year shifts the steps, so that must not depend on the samples, or
@@ -298,7 +298,7 @@ class Batch:
         return np.average(factors, 1, states.sum(axis=1) + 1e-300)
 
     def _set_conditions(self, stop: float) -> None:
-        self._parameters.set_time(self.time)
+        self._packer.set_time(self.time)
         if self._models[0].ageing:
             times = self.time + INSTANT, stop + INSTANT
             shares = [[in_year(m, "vaccination", time) for time in times] for m in self._models]
@@ -308,7 +308,7 @@ class Batch:
         if self._has_dates:
             self._set_conditions(stop)
         self._kernels = self._kernels or self._needed_kernels()
-        runs = self._parameters.system, self._work, self._cohorts, self._entrants, self._cycles
+        runs = self._packer.system, self._work, self._cohorts, self._entrants, self._cycles
         way = self._grid, self._draws(stop), tally, float(self.time), float(stop)
         given = self._kernels, *runs, *way
         year = self._compiled(integrate, *given).entry_point(*given)
@@ -321,9 +321,9 @@ class Batch:
         self._tick(len(self._models) * (stop - self.time))
         self.time = stop
 
-    def _draws(self, stop: float) -> Draws:
+    def _draws(self, stop: float) -> NoiseDraws:
         noise = self._models[0].noise
         if noise is None:
-            return Draws(self._parameters.system.demography[:0], 0, 1.0)
+            return NoiseDraws(self._packer.system.demography[:0], 0, 1.0)
         firsts, draws = zip(*(s.between(self.time, stop) for s in self._streams), strict=True)
-        return Draws(lanes.packed(draws, self._width), firsts[0], float(noise.every))
+        return NoiseDraws(lanes.packed(draws, self._width), firsts[0], float(noise.every))

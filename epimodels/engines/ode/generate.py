@@ -26,9 +26,9 @@ from epimodels.engines.flows import (
     Compartments,
     E,
     Flow,
+    Flows,
     I,
     S,
-    Table,
     compartments,
     flows,
 )
@@ -73,17 +73,17 @@ def structure(model: Model) -> Structure:
 
 
 @lru_cache
-def _structure(rows: Compartments, table: Table, has_imports: bool, *kind: bool) -> Structure:
+def _structure(rows: Compartments, table: Flows, has_imports: bool, *kind: bool) -> Structure:
     in_use = tuple(
         (place, flow._replace(rate=0.0))
         for place, flow in enumerate(table)
         if (flow.rate or flow.cause != Cause.PROGRESS)
         and (has_imports or flow.cause != Cause.IMPORT)
     )
-    return _the_only(rows, in_use, *kind)
+    return _interned(rows, in_use, *kind)
 
 
-_the_only = cache(Structure)
+_interned = cache(Structure)
 
 
 @cache

@@ -63,7 +63,9 @@ class Grid(NamedTuple):
 
 
 def steps_per_year(model: Model) -> int:
-    """Steps about as long as the fastest decay, from a ladder so that models share them.
+    """The steps in a year, each about as long as the fastest decay.
+
+    Their number is rounded up to a power of 2^(1/4), so that similar models can share a batch.
 
     The decay from stage to stage need only be stable, since a smooth epidemic hardly stirs it. A
     step of the method is stable along a chain of stages if it is under 1.8 times a stage's mean.
@@ -168,7 +170,7 @@ class Kernels(NamedTuple):
     age: int  # that of `propagator.py`, or 0 if nobody ages
 
 
-class Draws(NamedTuple):
+class NoiseDraws(NamedTuple):
     """The noise during a call. Draw k holds from k × `every` to (k + 1) × `every`."""
 
     multipliers: LaneArray  # (draw, 1 or block); empty if there is no noise
@@ -194,7 +196,7 @@ def integrate(
     entrants: Entrants,
     cycles: Cycles,
     grid: Grid,
-    draws: Draws,
+    draws: NoiseDraws,
     tally: Tally,
     start: float,
     end: float,
@@ -291,7 +293,7 @@ def _find_step(edges: Floats, time: float) -> tuple[int, float]:
 
 @pasted
 def _set_noise(
-    noise: LaneArray, draws: Draws, draw: int, year: int, time: float
+    noise: LaneArray, draws: NoiseDraws, draw: int, year: int, time: float
 ) -> tuple[int, float]:
     """Put in place the draw that holds now. Gives its number, and when it ends."""
     if not len(draws.multipliers):

@@ -50,7 +50,7 @@ class System(NamedTuple):
     line_sizes: LaneArray  # (line)
 
 
-class Parameters:
+class Packer:
     """Packs models into a `system`, and keeps it up to date as their conditions change."""
 
     def __init__(self, models: Sequence[Model], terms: Ints, width: int, dual: bool) -> None:

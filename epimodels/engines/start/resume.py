@@ -65,7 +65,7 @@ def from_result(model: Model, result: xr.Dataset) -> Floats:
     sample = result.isel(dict.fromkeys(result["time"].dims if has_times else (), -1))
     if has_times and "group" not in sample.dims and not reported_groups(model).any():
         sample = sample.drop_vars("group", errors="ignore").expand_dims("group")
-    end = _End(model, result["state"], time) if "state" in result else None
+    end = _EndState(model, result["state"], time) if "state" in result else None
 
     if all(name in sample for name in REPORTED) and "group" in sample.dims:
         rows = [sample[name].transpose(..., "group").to_numpy() for name in REPORTED]
@@ -91,7 +91,7 @@ def stages_named(names: Sequence[str]) -> Compartments:
     return rows
 
 
-class _End:
+class _EndState:
     """A result's `state`. It `is_now` unless the start is an earlier sample."""
 
     def __init__(self, model: Model, state: xr.DataArray, time: float) -> None:
@@ -138,7 +138,7 @@ def _checked(states: Floats) -> Floats:
     return checks.numbers("start", states, 0).reshape(-1, *states.shape[-2:])
 
 
-def _from_sample(model: Model, sampled: Floats, end: _End | None) -> Floats:
+def _from_sample(model: Model, sampled: Floats, end: _EndState | None) -> Floats:
     """The states that samples (run, SEIR, column) stand for, with any detail that `end` has."""
     rows, groups = compartments(model), model.population.size
     columns = np.arange(groups) if sampled.shape[-1] == groups else reported_groups(model)
@@ -159,7 +159,7 @@ def _from_sample(model: Model, sampled: Floats, end: _End | None) -> Floats:
     return rows.spread_evenly(sampled)
 
 
-def _edited(end: _End, sampled: Floats, columns: Ints) -> Floats:
+def _edited(end: _EndState, sampled: Floats, columns: Ints) -> Floats:
     """An edited last sample, shared among groups and stages as the run's own state is."""
     if not end.is_intact(end.states):
         raise ValueError(

@@ -44,16 +44,16 @@ def ageing_rates(model: Model) -> Floats:
     return ageing_shares(model) * model.ageing.per_year
 
 
-_TRACE = 1e-40  # a force of infection that infects nobody to speak of, but is not 0
+_TRACE = 1e-40  # added to a force of infection, since at exactly 0 the steady state may jump
 _FORCE_NUDGE = 1e-4  # of a force of infection, to find a slope
 
 # The rows of the kernel's `groups`, and of its `classes`.
-PEOPLE, BIRTHS, VACCINATION, DEATH, IMPORTS, AGEING = range(6)
+PEOPLE, BIRTHS, VACCINATION, DEATH_RATE, IMPORTS, AGEING = range(6)
 INFECTIVES, FORCE, FOUND = range(3)
 
 
 def has_steady_state(model: Model, time: float) -> bool:
-    """Whether anything brings new susceptibles at this time."""
+    """Whether anyone is born or leaves R at this time, without which an epidemic just ends."""
     births = births_among(model, model.population, time + INSTANT)
     return bool(np.count_nonzero(births) or (flows(model).leaving_rates[-1] and not model.ageing))
 
@@ -285,7 +285,7 @@ class _Problem:
         return self._run(classes, rounds=0)[0], classes[FOUND]
 
     def force(self, infectives: Floats) -> Floats:
-        """That of these infectives. It is never 0, where the groups' steady state may jump."""
+        """The force of infection on each class, from these infectives of each class."""
         return self.contact @ infectives + _TRACE
 
     def susceptibles(self, infectives: Floats) -> Floats:
@@ -398,7 +398,7 @@ def _set_system(
     people, births, missed = own[PEOPLE], own[BIRTHS], 1 - own[VACCINATION]
     replaced = own[IMPORTS] / people if people > 0 else 0.0
     ageing_in = groups[AGEING, group - 1] if group else 0.0
-    entrants, death = births + ageing_in * groups[PEOPLE, group - 1], own[DEATH]
+    entrants, death = births + ageing_in * groups[PEOPLE, group - 1], own[DEATH_RATE]
     if force + replaced == 0 and entrants * people > 0:
         # Free of infection, a group is as susceptible as its entrants, whatever its size.
         death = entrants / people - own[AGEING]
