@@ -14,7 +14,7 @@ def with_catch_up(monkeypatch, request):
 
     def table(rows, *rates):
         catch_up = Flow(rows.susceptible, rows.recovered, Cause.PROGRESS, rate)
-        return flows.Table([*usual(rows, *rates), catch_up])
+        return flows.Flows([*usual(rows, *rates), catch_up])
 
     monkeypatch.setattr(flows, "_table", table)
     return em.seir(population=1e6, r0=170, latent_days=8, infectious_days=5, latent_stages=2)
