@@ -544,6 +544,11 @@ def has_birth_rate(model: Model) -> bool:
     return any(row.any() for row in model.birth_rate.values())
 
 
+def has_changing_births(model: Model) -> bool:
+    """Whether births follow the population or a table by year, so that its size need not last."""
+    return has_birth_rate(model) or not isinstance(model.births, np.ndarray)
+
+
 def stages(name: str, value: Any) -> int:
     """The checked number of stages in a period."""
     is_plain = type(value) is int and 1 <= value <= _MOST_STAGES

@@ -18,6 +18,7 @@ from epimodels.analysis.settling import STRETCH, WATCHED, SweepPlan
 from epimodels.engines.draws import chosen_seed
 from epimodels.engines.flows import compartments
 from epimodels.engines.limits import check_memory
+from epimodels.engines.start.resume import labelled_states
 from epimodels.engines.start.steady import steady_state
 from epimodels.engines.timetable import events_at
 from epimodels.inputs import checks
@@ -246,7 +247,7 @@ def _survey(
             "chaotic": ("attractor", settling.is_chaotic(cycles, exponents)),
             "share": ("attractor", np.bincount(own[own != UNSETTLED]) / each),
             "I": (("attractor", "year"), infectives, {"units": "people"}),
-            "state": (("attractor", "compartment", "group"), last[own_examples], {"time": 0.0}),
+            "state": labelled_states(models, last[own_examples], 0.0, "attractor"),
             "count": own_examples.size,
             "unsettled": np.mean(own == UNSETTLED),
         }

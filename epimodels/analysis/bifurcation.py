@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,13 +16,16 @@ from epimodels.engines.draws import chosen_seed, provenance
 from epimodels.engines.flows import compartments, restaged
 from epimodels.engines.limits import check_memory
 from epimodels.engines.parallel import one_bar
-from epimodels.engines.start import Start, clock_of, events_due, given_states
-from epimodels.engines.timetable import check_clock
+from epimodels.engines.start import Start, clock_of, default_start, events_due, given_states
+from epimodels.engines.start.resume import labelled_states
+from epimodels.engines.start.steady import has_steady_state
+from epimodels.engines.timetable import Events, campaigns_at, check_clock, immunised
 from epimodels.inputs import checks
 from epimodels.inputs.checks import Floats
 from epimodels.model import Model
 
 _RESULTS_OWN = ("I", "period", "lyapunov", "chaotic", "state", "year", "compartment", "group")
+_NOT_SWEPT = ("compartment", "group", "cohort", "replicate", "attractor", "displacement", "path")
 
 
 def bifurcation(
@@ -59,7 +63,8 @@ def bifurcation(
         period is then that of its first entry.
     follow
         Start each value where the previous one ended, to stay on one attractor. If their
-        populations differ, each group's people are scaled to match.
+        populations differ, each group's people are scaled to match. If the infection has died out,
+        the next value has its default start.
     start, start_time, seed, executor, unlimited
         As in `em.simulate`. If `start` is an earlier sweep, each value goes on from its own state
         there. Under noise, every value meets the same draws.
@@ -104,7 +109,10 @@ def bifurcation(
     values, name = np.atleast_1d(values), settling.parameter_name(build, parameter)
     plan = _plan(clock_of(start, start_time), burn_in, years, phase, lyapunov, seed)
     abreast = 1 if checks.yes_or_no("follow", follow) else values.size
-    start = _matched(start, {"value": values})
+    # A slice of a regime map has its values under their parameter's name.
+    dims = start["state"].dims if isinstance(start, xr.Dataset) and "state" in start else ()
+    swept = next((str(dim) for dim in dims if dim not in _NOT_SWEPT), "value")
+    start = _matched(start, {swept: values})
     along = xr.Variable("value", values, {"long_name": name})
     return _sweep(build, along, phase, abreast, start, plan, patience, executor, unlimited)
 
@@ -206,7 +214,7 @@ def _sweep(
 ) -> xr.Dataset:
     """The first `abreast` values run from `start`, and each later set from the one before it."""
     values, patience = along.data.tolist(), settling.checked_patience(patience, 0, unlimited)
-    years, end = plan.burn_in + plan.years, plan.begin + math.ceil(plan.burn_in) + plan.years
+    years, end = plan.burn_in + plan.years, plan.end
     # Beside the infectives, a run holds its times and a copy or two.
     samples = (len(values) + 4) * plan.years * plan.phases.size
     check_memory(8.0 * samples, "fewer values or years", unlimited)
@@ -235,7 +243,7 @@ def _sweep(
     variables: dict[str, Any] = {
         "I": (("value", "year", "phase")[: infectives.ndim], infectives, {"units": "people"}),
         "period": ("value", period, {"units": "year"}),
-        "state": (("value", "compartment", "group"), last, {"time": end}),
+        "state": labelled_states(models, last, end, "value"),
     }
     if plan.lyapunov:
         variables["lyapunov"] = ("value", exponents, {"units": "1/year"})
@@ -285,7 +293,7 @@ def _one_after_another(
     with one_bar(len(models) // abreast, "Sweeping") as tick:
         for first in range(0, len(models), abreast):
             row, before = models[first : first + abreast], models[max(first - abreast, 0) :]
-            states = list(map(_handed_on, states, before, row))
+            states = list(map(partial(_handed_on, plan), states, before, row)) if first else states
             outcomes.append(settle(row, states, plan, executor))
             states = outcomes[-1].states
             tick(1)
@@ -294,11 +302,16 @@ def _one_after_another(
     return Outcome(np.concatenate(infectives), states, np.concatenate(exponents))
 
 
-def _handed_on(state: Floats, old: Model, new: Model) -> Floats:
-    """One model's state as the next one's, in its stages and at the sizes of its groups."""
+def _handed_on(plan: SweepPlan, state: Floats, old: Model, new: Model) -> Floats:
+    """One model's last state as the next one's first, in its stages and at its groups' sizes."""
+    if not state[1:-1].any() and has_steady_state(new, plan.begin):
+        return default_start(new, plan.begin)  # or the infection could never come back
     people = old.population
     factors = np.divide(new.population, people, np.ones(people.size), where=people > 0)
-    return factors * restaged(state, compartments(old), compartments(new))
+    state = factors * restaged(state, compartments(old), compartments(new))
+    due = [c for c in campaigns_at(new, plan.begin) if c not in campaigns_at(new, plan.end)]
+    Events(immunised=immunised(new, plan.begin, due)).apply(state)
+    return state
 
 
 def _axes(grid: Mapping[str, ArrayLike]) -> dict[str, np.ndarray]:

@@ -50,6 +50,11 @@ class SweepPlan(NamedTuple):
     lyapunov: bool = False
     seed: int = 0
 
+    @property
+    def end(self) -> float:
+        """Runs end at the time of year of their start, where a following value begins."""
+        return self.begin + math.ceil(self.burn_in) + self.years
+
 
 class Outcome(NamedTuple):
     """What became of the runs."""
@@ -141,8 +146,8 @@ def _together(
         exponents = _with_exponents(batch, first, times, infectives)
     else:
         batch.advance(first + plan.years, times.ravel(), infectives.reshape(len(models), -1))
-    if plan.burn_in % 1:  # end at the time of year of the start, where a following value begins
-        batch.advance(plan.begin + math.ceil(plan.burn_in) + plan.years)
+    if plan.burn_in % 1:
+        batch.advance(plan.end)
     return Outcome(infectives[..., np.argsort(order)], list(batch.states), exponents)
 
 

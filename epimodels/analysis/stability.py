@@ -19,11 +19,12 @@ from epimodels.analysis.settling import (
     settle,
 )
 from epimodels.engines.draws import chosen_seed, replicate_seed
-from epimodels.engines.flows import compartments
+from epimodels.engines.flows import compartments, flows
 from epimodels.engines.limits import check_memory
 from epimodels.engines.ode import Batch
 from epimodels.engines.orbits import MOST_UNKNOWNS, fixed_point, jacobian
 from epimodels.engines.start import Start, one_start, time_of
+from epimodels.engines.start.resume import labelled_states
 from epimodels.engines.timetable import check_clock
 from epimodels.inputs import checks
 from epimodels.inputs.checks import Floats
@@ -239,7 +240,7 @@ def periodic_orbit(model: Model, period: int | None = None, *, start: Start = No
             "found": orbit is not None,
             "reason": reason,
             "period": np.nan if orbit is None else float(period),
-            "state": (("compartment", "group"), state, {"time": time}),
+            "state": labelled_states([model], state, time),
             "modulus": ("multiplier", np.abs(multipliers)),
             "angle": ("multiplier", np.angle(multipliers)),
             "exponent": np.log(np.abs(multipliers[0])) / max(period, 1),
@@ -250,8 +251,8 @@ def periodic_orbit(model: Model, period: int | None = None, *, start: Start = No
 
 
 def _changes_size(model: Model, state: Floats, time: float) -> bool:
-    """Whether a frequency-dependent model's groups have yet to settle."""
-    if not model.frequency_dependent:
+    """Whether the groups have yet to settle, in a model whose epidemic depends on their sizes."""
+    if not (model.frequency_dependent or flows(model).leaving_rates[-1]):
         return False
     [later] = settle([model], [state], SweepPlan(time, 0, 1)).states
     return not np.allclose(later.sum(axis=0), state.sum(axis=0), rtol=1e-5, atol=0)

@@ -16,12 +16,19 @@ from epimodels.engines.limits import check_memory
 from epimodels.engines.ode import Batch, batches
 from epimodels.engines.simulate import simulate
 from epimodels.engines.start import Start, given_states, one_start, time_of
+from epimodels.engines.start.resume import labelled_states
 from epimodels.engines.start.steady import present_growth, steady_state
-from epimodels.engines.timetable import change_years, check_clock
+from epimodels.engines.timetable import change_years, check_clock, conditions
 from epimodels.inputs import checks
 from epimodels.inputs.checks import Floats
-from epimodels.inputs.dates import INSTANT, is_dates, to_dates, to_time
-from epimodels.model import Model, model_attributes, reported_groups
+from epimodels.inputs.dates import CALENDAR_FROM, INSTANT, is_dates, to_dates, to_time
+from epimodels.model import (
+    Model,
+    has_changing_births,
+    kept_matrices,
+    model_attributes,
+    reported_groups,
+)
 
 _SAMPLES = 4 * 365  # a year, in the search for crossings; the jumps of a calendar fall on them
 
@@ -48,7 +55,9 @@ def perturb(
     years
         How long to go on after the disturbance.
     at
-        When it happens: in years, or as a date's day begins.
+        When it happens: in years, or as a date's day begins. The model runs until then from time
+        0, or from the end of an earlier run. But if its births change, and there is no such run,
+        a calendar date is itself the start.
     remove
         The share of E and I, from 0 to 1, that moves to R.
     start, every, seed, unlimited
@@ -83,9 +92,11 @@ def perturb(
     years, seed = checks.positive("years", years), chosen_seed(seed)
     samples = years / checks.positive("every", every) * (reported_groups(model).max() + 1)
     check_memory(160.0 * samples, "fewer years, or a longer every", unlimited)
+    if at > CALENDAR_FROM and has_changing_births(model) and not isinstance(start, xr.Dataset):
+        time = at  # from the year 0, the population would have grown out of all recognition
     check_effort(model, 1, at - time + 2 * years, 0, unlimited)
     check_clock(model, at, "Give `at` as a date.")
-    batch = Batch([model], *one_start(model, start), [replicate_seed(seed)])
+    batch = Batch([model], *one_start(model, start, time), [replicate_seed(seed)])
     batch.burn_in_until(at)
     batch.advance(at)
     [state] = batch.states
@@ -132,7 +143,7 @@ def return_time(
         own run.
     centre
         A state or a sample, whose totals S* and I* mark the start of a cycle. By default, the
-        equilibrium at mean contact.
+        equilibrium at mean contact, with any lasting change of contact but no campaign.
     start, unlimited
         As in `em.simulate`.
     burn_in, max_years
@@ -173,8 +184,10 @@ def return_time(
         24.0 * extra.size * rows.count * model.population.size, "fewer displacements", unlimited
     )
     state, time = one_start(model, start)
+    (*_, factor, of_season), (contact, seasonal) = conditions(model, time), kept_matrices(model)
+    lasting = {"contact": factor * contact, "seasonal": factor * of_season * seasonal}
     try:
-        states = given_states(model.replace(interventions=()), centre, time_of(centre))
+        states = given_states(model.replace(interventions=(), **lasting), centre, time_of(centre))
         [middle] = rows.totals(states).sum(axis=2)
     except ValueError as error:
         raise ValueError(f"centre takes what a start takes, and only one state. {error}") from None
@@ -195,7 +208,7 @@ def return_time(
             "years": ("displacement", years, {"units": "year"}),
             "returned": ("displacement", np.isfinite(years)),
             "reason": ("displacement", np.where(np.isfinite(years), "", reason)),
-            "state": (("displacement", "compartment", "group"), states, {"time": time}),
+            "state": labelled_states([model], states, time, "displacement"),
         },
         {"displacement": extra, "compartment": rows.names},
     )

@@ -4,6 +4,7 @@ The choice follows from the numbers alone, so equal models keep theirs alike. Th
 here suits both forms, since methods for full matrices take hours on thousands of towns.
 """
 
+from collections.abc import Callable
 from contextlib import suppress
 from functools import lru_cache, partial
 from typing import Any
@@ -100,11 +101,11 @@ def _all_places(size: int) -> tuple[Ints, Ints]:
     return np.divmod(np.arange(size**2), size)
 
 
-def solve_shifted(shift: float, matrix: Matrix, values: Floats) -> Floats:
-    """The x for which shift × x - matrix @ x = values. Raises `LinAlgError` if there is none."""
+def shifted_solver(shift: float, matrix: Matrix) -> Callable[[Floats], Floats]:
+    """From values to the x for which shift × x - matrix @ x = values. May raise `LinAlgError`."""
     if is_sparse(matrix):
-        return _factors(shift, matrix).solve(values)
-    return np.linalg.solve(shift * np.eye(values.size) - matrix, values)
+        return _factors(shift, matrix).solve
+    return partial(np.matmul, np.linalg.inv(shift * np.eye(len(matrix)) - matrix))
 
 
 def _factors(shift: float, matrix: Matrix, **options: Any) -> Any:

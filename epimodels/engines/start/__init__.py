@@ -16,16 +16,15 @@ import xarray as xr
 
 from epimodels.ageing import line_totals
 from epimodels.engines import ode, timetable
-from epimodels.engines.draws import replicate_seed
 from epimodels.engines.flows import REPORTED, compartments
-from epimodels.engines.parallel import run_jobs
+from epimodels.engines.parallel import Tick, run_jobs
 from epimodels.engines.start.resume import from_result, model_of
 from epimodels.engines.start.resume import time_of as time_of
 from epimodels.engines.start.steady import steady_state
 from epimodels.inputs import checks
 from epimodels.inputs.checks import Floats, Ints
 from epimodels.inputs.dates import to_time
-from epimodels.model import Model, by_group, has_birth_rate
+from epimodels.model import Model, by_group, has_birth_rate, has_changing_births
 
 Start = xr.Dataset | Mapping[str, Any] | None
 
@@ -42,9 +41,9 @@ def starting_states(model: Model, start: Start, time: float) -> Floats:
     return states
 
 
-def one_start(model: Model, start: Start) -> tuple[Floats, float]:
+def one_start(model: Model, start: Start, start_time: Any = None) -> tuple[Floats, float]:
     """A lone state, (1, compartment, group), and its time."""
-    states = starting_states(model, start, time := time_of(start))
+    states = starting_states(model, start, time := clock_of(start, start_time))
     if len(states) > 1:
         raise ValueError(f"start holds {len(states)} states: select one of them.")
     return states, time
@@ -73,9 +72,17 @@ def events_due(model: Model, start: Start, time: float) -> timetable.Events:
     if not isinstance(start, xr.Dataset):
         return timetable.events_at(model, time)
     # A result has had its own events, but it may be a baseline from which a plan goes on.
-    if due := Counter(timetable.campaigns_at(model, time)):
-        due -= Counter(timetable.campaigns_at(model_of(start) or model, time_of(start)))
-    return timetable.Events(immunised=timetable.immunised(model, time, due.elements()))
+    due = timetable.campaigns_at(model, time)
+    if due and "campaigns" in _state_attrs(start):
+        due = [each for each in due if repr(each) not in _state_attrs(start)["campaigns"]]
+    elif due:
+        held = timetable.campaigns_at(model_of(start) or model, time_of(start))
+        due = list((Counter(due) - Counter(held)).elements())
+    return timetable.Events(immunised=timetable.immunised(model, time, due))
+
+
+def _state_attrs(result: xr.Dataset) -> Mapping[str, Any]:
+    return result["state"].attrs if "state" in result else {}
 
 
 def default_start(model: Model, time: float) -> Floats:
@@ -93,8 +100,16 @@ def default_start(model: Model, time: float) -> Floats:
 def _run_through(model: Model, begin: float, end: float) -> Floats:
     """The state that a steady one leads to, at the size that the model has at its start."""
     first = steady_state(model, begin)
-    job = model, first[None], begin, np.array([end]), [replicate_seed(0)]
-    last = dict(run_jobs(ode.run, [job], end - begin))[0][1][0]
+    drifts = has_birth_rate(model) or (has_changing_births(model) and not model.ageing)
+    if drifts and not model.frequency_dependent:  # growth that is undone must leave R0 alone
+        model = model.replace(population=first.sum(axis=0), frequency_dependent=True)
+
+    def run(tick: Tick) -> Floats:
+        batch = ode.Batch([model], first[None], begin, tick=tick, by_shares=True)
+        batch.advance(end)
+        return batch.states[0]
+
+    [(_, last)] = run_jobs(run, [()], end - begin)
     given, grown = (line_totals(model, state.sum(axis=0)) for state in (first, last))
     return last * np.divide(given, grown, np.ones(grown.size), where=grown > 0)
 
@@ -104,8 +119,11 @@ def _check_size(model: Model, result: xr.Dataset, sizes: Floats) -> None:
     size = model.population.sum()
     if np.abs(sizes - size).min() <= _SIZE_LEEWAY * size + 6 * size**0.5:
         return
-    if own := model_of(result):
-        is_same_town = abs(own.population.sum() - size) <= _SIZE_LEEWAY * size
+    own = model_of(result)
+    if (
+        given := own.population.sum() if own else _state_attrs(result).get("population")
+    ) is not None:
+        is_same_town = np.abs(given - size).min() <= _SIZE_LEEWAY * size
     else:
         is_same_town = has_birth_rate(model) or bool(timetable.change_years(model))
     if not is_same_town:

@@ -10,12 +10,15 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from epimodels.engines.flows import REPORTED, Compartments, compartments, restaged
+from epimodels.engines.timetable import campaigns_at
 from epimodels.inputs import checks
 from epimodels.inputs.checks import Floats, Ints
 from epimodels.inputs.dates import count_ends, is_dates
+from epimodels.inputs.labels import is_row_numbers
 from epimodels.model import (
     Model,
     column_labels,
@@ -48,6 +51,22 @@ def time_of(start: object) -> float:
     else:
         time = start["state"].attrs.get("time", 0.0) if "state" in start else 0.0
     return checks.number("start's time", time)
+
+
+def labelled_states(
+    models: Sequence[Model], states: Floats, time: float, *dims: str
+) -> xr.DataArray:
+    """The `state` of an analysis, on these dimensions and then (compartment, group).
+
+    Such a result carries no model, so its state says what a later run needs to know of them.
+    """
+    held = {repr(each) for model in models for each in campaigns_at(model, time)}
+    sizes = np.unique([model.population.sum() for model in models])
+    attrs = {"time": time, "campaigns": "; ".join(sorted(held)), "population": sizes}
+    labels = {group_labels(model).known[:1] for model in models}
+    known = labels.pop() if len(labels) == 1 else ()
+    coords = {"group": list(known[0])} if known else {}
+    return xr.DataArray(states, coords, (*dims, "compartment", "group"), attrs=attrs)
 
 
 def model_of(result: xr.Dataset) -> Model | None:
@@ -127,7 +146,12 @@ def _rows_of(state: xr.DataArray, model: Model) -> Compartments:
 
 def _in_order(model: Model, result: xr.Dataset) -> xr.Dataset:
     index = result.indexes.get("group")
-    if index is None or index.tolist() == list(range(len(index))):
+    if index is not None and is_row_numbers(index) and group_labels(model).known:
+        # A run numbers the groups that have no `names`, but its model keeps their labels.
+        own = model_of(result)
+        known = group_labels(own).known if own and own.population.size == len(index) else ()
+        index = pd.Index(known[0], name="group") if known else None
+    if index is None or is_row_numbers(index):
         return result
     is_by_group = len(index) == model.population.size
     labels = group_labels(model) if is_by_group else column_labels(model)

@@ -29,10 +29,11 @@ from epimodels.engines.flows import OUTSIDE, Cause, I, S, compartments, flows
 from epimodels.engines.orbits import MOST_UNKNOWNS, DenseNewton, YearlyMap, fixed_point, mismatch
 from epimodels.inputs.checks import Floats, Ints
 from epimodels.inputs.dates import INSTANT
-from epimodels.inputs.matrices import Matrix, entries, solve_shifted
+from epimodels.inputs.matrices import Matrix, entries, shifted_solver
 from epimodels.model import Model, class_totals, has_birth_rate, in_year, mean_contact
 
-_MOST_GROUPS = 600
+_MOST_GROUPS = 600  # for a dense matrix
+_FINE_AGEING = 52  # dates a year
 _MOST_RUNS = 60  # of a year, for one of Newton's moves
 _NUDGE = 1e-6  # in logs, for a finite difference
 
@@ -98,8 +99,8 @@ def _yearly_orbit(model: Model, time: float) -> Floats:
     births, vaccination = births_among(model, mean_people, 0), in_year(model, "vaccination", 0)
     guess = equilibrium(model, mean_people, births, vaccination, model.death_rate + growth)
     guess *= people / np.maximum(mean_people, 1e-300)
-    # So many groups means fine ageing, which is within 1% of the continuous ageing of the guess.
-    if people.size > _MOST_GROUPS:
+    # Fine ageing is slow to solve, and close to the continuous ageing of the guess.
+    if people.size > _MOST_GROUPS and model.ageing and model.ageing.per_year >= _FINE_AGEING:
         return guess
     surest = DenseNewton if guess[:-1].size <= MOST_UNKNOWNS else _NewtonKrylov
     for warm_up, method in (0, _NewtonKrylov), (5, _NewtonKrylov), (20, surest), (500, surest):
@@ -122,12 +123,12 @@ class _NewtonKrylov:
     def __call__(self, now: Floats, later: Floats) -> Floats:
         from scipy.sparse.linalg import LinearOperator, gmres  # slow to load
 
-        ageing = np.linalg.inv(np.eye(now.shape[1]) - self._ageing_slopes(now, later))
+        ageing = shifted_solver(1, self._ageing_slopes(now, later))
 
         def rough_move(gap: Floats) -> Floats:
             """The move that closes a gap, if each group's infected were in proportion to its S."""
             gap = gap.reshape(now.shape)
-            return gap + (ageing @ gap[S] - gap[S])
+            return gap + (ageing(gap[S]) - gap[S])
 
         def closed_by(gap: Floats) -> Floats:
             """The part of a gap that its rough move would close."""
@@ -144,7 +145,7 @@ class _NewtonKrylov:
         found, _ = gmres(operator, gap, rtol=0, atol=enough, restart=_MOST_RUNS, maxiter=1)
         return rough_move(found)
 
-    def _ageing_slopes(self, now: Floats, later: Floats) -> Floats:
+    def _ageing_slopes(self, now: Floats, later: Floats) -> Matrix:
         """The Jacobian of log S, (group, group), if the force of infection stayed as it is."""
         model, state = self._yearly.model, self._yearly.completed(now)
         assert model.ageing is not None
@@ -154,9 +155,16 @@ class _NewtonKrylov:
         thinning = model.death_rate + present_growth(model, 0)
         leaving = force + of_susceptibles + of_recovered + thinning
         shares, missed = ageing_shares(model), 1 - in_year(model, "vaccination", 0)
-        one_date = np.diag(1 - shares) + np.diag(shares[:-1] * missed[1:], -1)
-        one_date *= np.exp(-leaving / model.ageing.per_year)
-        carried = np.linalg.matrix_power(one_date, model.ageing.per_year) * now[S]
+        staying, moving = 1 - shares, shares[:-1] * missed[1:]
+        if shares.size > _MOST_GROUPS:
+            from scipy.sparse import diags_array
+            from scipy.sparse.linalg import matrix_power
+
+            one_date = diags_array([staying, moving], offsets=[0, -1], format="csr")
+        else:
+            one_date, matrix_power = np.diag(staying) + np.diag(moving, -1), np.linalg.matrix_power
+        one_date = one_date * np.exp(-leaving / model.ageing.per_year)
+        carried = matrix_power(one_date, model.ageing.per_year) * now[S]
         return carried / (np.maximum(later[S], 1.001 * carried.sum(axis=1)) + 1e-300)[:, None]
 
 
@@ -330,7 +338,7 @@ def _by_newton(problem: _Problem) -> Floats | None:
     state, found = problem.under(problem.force(infectives))
     for _ in range(60):
         try:
-            step = solve_shifted(1, problem.slopes(infectives), found - infectives)
+            step = shifted_solver(1, problem.slopes(infectives))(found - infectives)
         except np.linalg.LinAlgError:
             return None
         before, infectives = state, np.maximum(infectives + step, 0)

@@ -1,0 +1,128 @@
+"""Starts that come from an analysis, from another value of a sweep, or from a model's history."""
+
+import numpy as np
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose
+
+import epimodels as em
+
+RATES = {"latent_rate": 45, "recovery_rate": 73}
+
+
+def measles(**changes):
+    return em.seir(**dict(population=1e6, r0=17, latent_days=8, infectious_days=5) | changes)
+
+
+ANALYSES = {
+    "orbit": lambda model: em.periodic_orbit(model, 1),
+    "census": lambda model: em.census(model, starts=2).sel(attractor=0),
+    "sweep": lambda model: em.bifurcation(lambda _: model, [0], burn_in=0, years=2).sel(value=0),
+}
+
+
+@pytest.mark.parametrize("analysis", ANALYSES)
+@pytest.mark.parametrize("has_had_it", [False, True])
+def test_a_campaign_at_the_time_of_a_state_is_held_once(analysis, has_had_it, tmp_path):
+    plan = measles(interventions=em.Campaign(0, 0.1, every=1))
+    ANALYSES[analysis](plan if has_had_it else measles()).to_netcdf(tmp_path / "start.nc")
+    start = xr.load_dataset(tmp_path / "start.nc")
+    first = em.simulate(plan, times=[start["state"].attrs["time"]], start=start)
+    assert_allclose(first["S"].item(), start["state"][0].item() * (1 if has_had_it else 0.9))
+
+
+@pytest.mark.parametrize("analysis", [*ANALYSES, "run"])
+@pytest.mark.parametrize("has_names", [False, True])
+def test_a_state_is_matched_to_groups_in_another_order(analysis, has_names):
+    def towns(*order):
+        people = {name: {"Hull": 1e6, "York": 2e5}[name] for name in order}
+        sizes = np.array([*people.values()])
+        demography = {"births": 0.02 * sizes, "death_rate": 0.02}
+        labels = {"population": people, "names": order if has_names else None}
+        return em.Model(contact=np.diag(1200 / sizes), **labels, **demography, **RATES)
+
+    start = ANALYSES.get(analysis, lambda model: em.simulate(model, 1))(towns("Hull", "York"))
+    run = em.simulate(towns("York", "Hull"), 1, every=1, start=start)
+    assert_allclose(run["cases"][0, 1] / run["cases"][0, 0], 5, rtol=1e-3)
+
+
+def test_a_slice_of_a_regime_map_is_matched_by_its_values():
+    def build(r0, seasonality=0):
+        return measles(r0=r0, seasonality=seasonality)
+
+    grid = em.regime_map(build, {"r0": [5, 17, 30], "seasonality": [0]}, burn_in=0, years=1)
+    sweep = em.bifurcation(build, [30, 17, 5], burn_in=0, years=1, start=grid.sel(seasonality=0))
+    assert_allclose(sweep["state"][:, 0, 0], 1e6 / np.array([30, 17, 5]), rtol=1e-6)
+
+
+def test_the_infection_comes_back_after_a_value_at_which_it_died_out():
+    sweep = em.bifurcation(lambda r0: measles(r0=r0), [0.9, 17], burn_in=100, years=2, follow=True)
+    assert_allclose(sweep["state"][:, 0, 0], [1e6, 1e6 / 17], rtol=1e-6)
+
+
+def test_every_value_that_follows_holds_the_campaign_at_its_start():
+    def build(coverage):
+        return measles(interventions=em.Campaign(0, coverage))
+
+    followed = em.bifurcation(build, [0, 0.2], burn_in=0, years=1, follow=True)
+    assert_allclose(followed["I"][1], em.simulate(build(0.2), 1, every=1)["I"][0], rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        em.Model(population=1e6, contact=1.2e-3, birth_rate=0.035, death_rate=0.01, **RATES),
+        measles(birth_rate=0.04, death_rate=0.01, imports=100, vaccination=0.97),
+    ],
+)
+def test_a_history_of_growth_leaves_no_mark_on_the_default_start(model):
+    with_history = model.replace(interventions=em.Campaign(1960, 1e-9))
+    plain, run = (em.simulate(m, times=[2020.0], start_time=2020) for m in (model, with_history))
+    # It is scaled back once a year, so imports may have lost one year's growth of their weight.
+    assert_allclose(run[["S", "I"]].to_dataarray(), plain[["S", "I"]].to_dataarray(), rtol=0.03)
+
+
+@pytest.mark.parametrize(
+    "births", [{"birth_rate": 0.035, "death_rate": 0.01}, {"birth_rate": {1950: 0.03, 1960: 0.01}}]
+)
+def test_a_disturbance_on_a_date_does_not_follow_two_thousand_years_of_growth(births):
+    model = measles(**births)
+    paths = em.perturb(model, 1, at="1955-01-01", remove=0.5)
+    plain = em.simulate(model, 1, start_time="1955-01-01")
+    assert_allclose(paths["cases"].sel(path="undisturbed"), plain["cases"], rtol=1e-6)
+
+
+def test_an_orbit_with_waning_waits_for_the_population_to_settle():
+    demography = {"births": 30_000, "death_rate": 0.02, "waning_rate": 0.1}
+    model = em.Model(population=1e6, contact=3e-4, **demography, **RATES)
+    orbit = em.periodic_orbit(model, 1)
+    assert orbit["state"].sum() == pytest.approx(30_000 / 0.02)
+    assert_allclose(em.simulate(model, 1, every=1, start=orbit)["I"][0], orbit["state"][2], 1e-6)
+
+
+def test_a_lasting_change_of_contact_moves_the_centre_of_a_return():
+    model = measles(seasonality=0.1)
+    changed = model.replace(interventions=em.ContactChange(0, None, 1.1))
+    found, scaled = (
+        em.return_time(m, [1000, 5000]) for m in (changed, em.scale_contact(model, 1.1))
+    )
+    assert_allclose(found["years"], scaled["years"], rtol=1e-4)
+
+
+@pytest.mark.parametrize("per_year", [1, 12])
+def test_many_regions_with_coarse_ages_start_on_their_yearly_orbit(per_year):
+    regions, ages = 9, 70
+    first, last = np.tile(np.eye(ages)[[0, -1]], regions)
+    region = np.arange(regions).repeat(ages)
+    model = em.Model(
+        population=np.where(last, 5e5, 1e4 / per_year),
+        mixing_class=region,
+        contact=1.5e-3 * np.eye(regions),
+        births=1e4 * first,
+        death_rate=0.02 * last,
+        ageing=em.Ageing(1 - last, per_year),
+        reported_as=region,
+        **RATES,
+    )
+    cases = em.simulate(model, 4, every=1)["cases"]
+    assert_allclose(cases, cases[0, 0].item(), rtol=1e-6)
