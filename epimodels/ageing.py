@@ -106,6 +106,15 @@ def line_totals(model: Groups, values: Floats) -> Floats:
     return np.bincount(line, values).astype(float)[line]
 
 
+def whole_years(model: Groups) -> Ints:
+    """A number for each group, counted from 0, which those within one year of age share."""
+    if not model.ageing or model.ageing.per_year == 1:
+        return np.arange(model.population.size)
+    span = 1 / np.maximum(ageing_shares(model) * model.ageing.per_year, 1e-3)
+    age = np.floor(np.cumsum(span) - span + 1e-6)
+    return np.append(0, np.cumsum((np.diff(age) > 0) | (span[1:] >= 1)))
+
+
 def age_ranges(model: Groups) -> tuple[Floats, Floats]:
     """The ages, in years, at which each group begins and ends. The last of a line never ends."""
     shares = ageing_shares(model)

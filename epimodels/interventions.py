@@ -10,7 +10,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from epimodels.ageing import Groups, share_aged
+from epimodels.ageing import Groups, share_aged, whole_years
 from epimodels.inputs import checks
 from epimodels.inputs.checks import Floats
 from epimodels.inputs.dates import to_time
@@ -155,6 +155,14 @@ def checked_interventions(given: Any, model: _Model, labels: Labels) -> tuple[In
     return tuple(checked)
 
 
+def as_stored(intervention: Intervention) -> Intervention:
+    """An intervention from a file, whose numbers are those of the model's own groups."""
+    if not (isinstance(intervention, Campaign) and intervention.groups):
+        return intervention
+    groups = [_Position(each) if isinstance(each, int) else each for each in intervention.groups]
+    return dataclasses.replace(intervention, groups=groups)
+
+
 def immunised_by(campaign: Campaign, model: _Model) -> Floats:
     """The share of each group's susceptibles that one round of the campaign makes immune."""
     return campaign.coverage * campaign.efficacy * _targeted(campaign, model)
@@ -217,8 +225,23 @@ def _own_groups(groups: tuple[str | int, ...], model: _Model, labels: Labels) ->
         if own.isdisjoint(wanted) and model.names:
             return [model.names[number] for number in numbers]
         if own.isdisjoint([*wanted, *texts(numbers)]):
-            groups = numbers
-    return [_Position(group) if isinstance(group, int) else group for group in groups]
+            return list(map(_Position, numbers))
+    found: list[str | int] = []
+    for group in groups:
+        if type(group) is int and not model.reported_as and str(group) not in (model.names or ()):
+            # A result's number may stand for several groups within a year of age.
+            if not (members := np.flatnonzero(whole_years(model) == group).tolist()):
+                raise ValueError(_no_such_group(group, model))
+            found += map(_Position, members)
+        else:
+            found.append(_Position(group) if isinstance(group, int) else group)
+    return found
+
+
+def _no_such_group(group: str | int, model: _Model) -> str:
+    names = list(dict.fromkeys(model.reported_as or model.names or ()))
+    known = f"{names!s:.200}" if names else f"numbered from 0 to {whole_years(model)[-1]}"
+    return f"A campaign names the group {group!r}, but the model's groups are {known}."
 
 
 def _targeted(campaign: Campaign, model: _Model) -> Floats:
@@ -238,11 +261,7 @@ def _is_named(groups: tuple[str | int, ...], model: _Model) -> np.ndarray:
     is_named = np.zeros(count, bool)
     for group, text in zip(groups, texts(groups)):
         if text not in members:
-            names = list(dict.fromkeys(model.reported_as or model.names or ()))
-            known = f"{names!s:.200}" if names else f"numbered from 0 to {count - 1}"
-            raise ValueError(
-                f"A campaign names the group {group!r}, but the model's groups are {known}."
-            )
+            raise ValueError(_no_such_group(group, model))
         is_named[members[text]] = True
     return is_named
 

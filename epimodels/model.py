@@ -30,7 +30,7 @@ from epimodels import storage
 
 # The earliest pickles look for Ageing and Noise in this module.
 from epimodels.ageing import Ageing as Ageing
-from epimodels.ageing import ageing_shares, checked_ageing
+from epimodels.ageing import checked_ageing, whole_years
 from epimodels.inputs import checks, matrices
 from epimodels.inputs.by_year import ByYear, constant, in_force, yearly
 from epimodels.inputs.checks import Floats, Ints, frozen
@@ -441,11 +441,7 @@ def reported_groups(model: Model) -> Ints:
     """
     if model.reported_as:
         return pd.factorize(np.array(model.reported_as))[0].astype(np.int64)
-    if not model.ageing or model.ageing.per_year == 1:
-        return np.arange(model.population.size)
-    span = 1 / np.maximum(ageing_shares(model) * model.ageing.per_year, 1e-3)
-    age = np.floor(np.cumsum(span) - span + 1e-6)
-    return np.append(0, np.cumsum((np.diff(age) > 0) | (span[1:] >= 1)))
+    return whole_years(model)
 
 
 def reported_labels(model: Model) -> list[str] | Ints:

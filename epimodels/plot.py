@@ -499,12 +499,19 @@ def town_map(
 
     ax = _labelled_axes(ax, xlabel="Longitude (degrees)", ylabel="Latitude (degrees)")
     defaults = {"s": largest * np.sqrt(people[places] / people.max()), "linewidth": 0}
+    style = normalize_kwargs(style, PathCollection)
+    for key in style.keys() & {"s", "alpha", "linewidth", "edgecolor"}:  # may differ by town
+        if labelled := axes(given := style[key]):
+            own = pd.Series(given).set_axis(table.places_of(key, labelled[0]))
+            style[key] = own[places].to_numpy()
+        elif isinstance(given, list | np.ndarray) and np.shape(given)[:1] == order.shape:
+            style[key] = np.asarray(given)[order]
     dots = ax.scatter(
         table.longitude[places],
         table.latitude[places],
         c=numbers,
         plotnonfinite=True,
-        **defaults | normalize_kwargs(style, PathCollection),
+        **defaults | style,
     )
     dots.set_cmap(dots.get_cmap().with_extremes(bad="0.8"))
     # A degree of longitude shrinks towards the poles.

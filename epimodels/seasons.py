@@ -202,6 +202,8 @@ def table(values: ArrayLike) -> Season:
     for index in axes(values):
         if hasattr(index, "year") or re.match(r"\d{4}-\d\d", str(index[0])):
             _check_one_year(index)
+        elif not _in_months(index).is_monotonic_increasing:
+            raise ValueError("values must run from January, but their labels are out of order.")
     return Season(f"table of {levels.size} values", tuple(levels.tolist()))
 
 
@@ -280,6 +282,13 @@ def vacation(first: Day = 182, last: Day = 268) -> Season:
     """
     _dates("vacation", (first, last))
     return school_calendar([(_day_number("first", first), _day_number("last", last))])
+
+
+def _in_months(index: pd.Index) -> pd.Index:
+    """Labels that are numbers, or the numbers of the months that they name."""
+    if index.dtype.kind in "iuf":
+        return index
+    return pd.to_datetime(index.map(str).str[:3], format="%b", errors="coerce").dropna().month
 
 
 def _check_one_year(index: Any) -> None:

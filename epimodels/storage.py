@@ -24,7 +24,7 @@ from msgspec.structs import asdict
 
 from epimodels.ageing import Ageing
 from epimodels.inputs import checks, matrices
-from epimodels.interventions import Campaign, ContactChange
+from epimodels.interventions import Campaign, ContactChange, Intervention, as_stored
 from epimodels.noise import Noise
 from epimodels.seasons import Season, season_parts
 
@@ -200,10 +200,7 @@ def from_json(
     fields["ageing"] = document.ageing and Ageing(**document.ageing)
     fields["noise"] = document.noise and Noise(**document.noise)
     fields["season"] = document.season and _season(document.season)
-    fields["interventions"] = [
-        _INTERVENTIONS[checks.one_of("kind", each.pop("kind", None), _INTERVENTIONS)](**each)
-        for each in document.interventions
-    ]
+    fields["interventions"] = list(map(_intervention, document.interventions))
     labels = fields.pop("labels")
     return fields, (labels.groups, labels.classes)
 
@@ -252,6 +249,11 @@ def _matrix(name: str, entries: _Sparse) -> matrices.Matrix:
     matrix = np.full((size, size), entries.elsewhere)
     matrix[rows, columns] = entries.values
     return matrix
+
+
+def _intervention(entries: _Arguments) -> Intervention:
+    kind = checks.one_of("kind", entries.pop("kind", None), _INTERVENTIONS)
+    return as_stored(_INTERVENTIONS[kind](**entries))
 
 
 def _season(entries: _Season) -> Season:

@@ -26,6 +26,7 @@ from epimodels.data.tables import (
     plain,
     refuse,
     rows_where,
+    words_of,
 )
 from epimodels.inputs import checks
 
@@ -65,6 +66,7 @@ class Columns(NamedTuple):
     counts: pd.Series  # in a line list, the cells of the date
     date_heading: str  # with what each column holds: "week of date", "y year w week"
     count_heading: str
+    no_year: pd.Index  # the lines that took their year from a line above
 
 
 def read_columns(
@@ -73,8 +75,10 @@ def read_columns(
     """Find the dates and the counts in the rows that `where` asks for."""
     header, rows = _split(table)
     parts = _date_columns(rows, header) if date is None else _given_dates(date, header)
+    no_year = rows.index[:0]
     if "year" in parts and len(parts) > 1:  # a year is often written only where it changes
         years, finer = rows[parts["year"]], rows[[*parts.values()][-1]]
+        no_year = rows.index[years == ""]
         rows[parts["year"]] = years.where(finer == "", years.mask(years == "").ffill().fillna(""))
     rows = rows_where(rows, header, where)
     at = None if column is None else find("column", column, header)
@@ -91,17 +95,14 @@ def read_columns(
     if (flag := f"{plain(header[at])} flag") in map(plain, header):  # the CDC's dash means none
         flags = rows[find("column", flag, header)]
         counts = counts.mask(counts == "", flags.map(lambda mark: "0" if mark == "-" else "NA"))
-    date_heading = _words(" ".join(f"{header[i]} {unit}" for unit, i in parts.items()))
-    return Columns(rows, header, _joined(rows, parts), counts, date_heading, _words(header[at]))
-
-
-def _words(heading: str) -> str:
-    return plain(re.sub("(?<=[a-z])(?=[A-Z])", " ", heading))  # as in CumCases
+    date_heading = words_of(" ".join(f"{header[i]} {unit}" for unit, i in parts.items()))
+    dates = _joined(rows, parts)
+    return Columns(rows, header, dates, counts, date_heading, words_of(header[at]), no_year)
 
 
 def _unit_of(heading: str) -> str:
     """The unit of time that a heading such as "Week of notification" names, or ""."""
-    bare = _BESIDE_A_UNIT.sub("", _words(re.sub(r"\(.*\)", "", heading))).strip()
+    bare = _BESIDE_A_UNIT.sub("", words_of(re.sub(r"\(.*\)", "", heading))).strip()
     return next((unit for unit, words in _UNITS.items() if re.fullmatch(words, bare)), "")
 
 
@@ -122,7 +123,8 @@ def _is_header(row: list[str], may_run_across: bool) -> bool:
         return False
     kinds = set(map(kind_of, values))
     is_across = may_run_across and len(kinds) == 1 and "" not in kinds and len(values) < len(row)
-    return is_across or any(_unit_of(cell) or plain(cell) == "cases" for cell in row)
+    is_named = any(_unit_of(cell) or plain(cell) == "cases" for cell in row)
+    return is_across or (is_named and len(kinds) <= 1)  # a date beside a number is a row of data
 
 
 def _split(table: pd.DataFrame) -> tuple[list[str], pd.DataFrame]:
@@ -231,7 +233,7 @@ def _count_column(
     numeric = [i for i in others if _mostly(is_number, rows[i])]
     ranks = {}
     for i in others:
-        words = _words(header[i])
+        words = words_of(header[i])
         rest = re.sub(_BESIDE_A_COUNT, "", re.sub(_COUNTS, "", words))
         is_plain = bool(re.search(_COUNTS, words)) and not rest.strip()
         is_named = re.search(_CASES, words) and not re.search(_NOT_A_COUNT, words)
@@ -239,6 +241,9 @@ def _count_column(
         if is_plain or is_named or (i in numeric and not any(header)):
             ranks[i] = (cumulative and is_running, is_plain, not is_running)
     best = [i for i in ranks if ranks[i] == max(ranks.values())]
+    if any(re.search(_CASES, words_of(header[i])) for i in ranks):
+        # Beside a column of cases, these may count the people who were tested.
+        best = [*ranks] if any(plain(header[i]) in ("total", "n") for i in best) else best
     if len(best) == 1:
         return best[0]
     names = [header[i] or i + 1 for i in best or numeric]
@@ -315,7 +320,8 @@ def read_cases(
         What to do with a negative count, or with a fall in a running total.
     duplicates : {"refuse", "sum", "first", "last"}
         What to do with rows that share a date. A sum leaves out rows labelled as totals, but cannot
-        tell a region from the towns within it. A sum with a missing part is missing.
+        tell a region from the towns within it. A sum with a missing part is missing, and so is
+        one that lacks a row which most dates have, unless `gaps` is "zero".
     sheet, encoding : str
         The sheet of a workbook, or the encoding of text, such as "cp1251".
     max_bytes : float
@@ -382,12 +388,16 @@ def read_cases(
         cells = table.counts[is_dated]
         means_none = cells.isin(set(DASHES) - set(marks)).to_numpy() & sparse
         values = _read_counts(cells, marks, decimal, source.separator, negative).mask(means_none, 0)
-        counts = _by_date(table.rows[is_dated], table.header, values.set_axis(days), duplicates)
+        rows = table.rows[is_dated]
+        counts = _by_date(rows, table.header, values.set_axis(days), duplicates, sparse)
         if cumulative:
             # With no case a total stays where it was, but across a gap its rise is unknown.
             totals = counts.reindex(days[~means_none].unique() if sparse else every_day)
             yearly = cumulative == "yearly" or bool(_YEAR_TO_DATE.search(table.count_heading))
-            counts = _increases(totals.sort_index(), yearly, unit, negative)
+            is_weekly = step == pd.DateOffset(days=7)
+            counts = _increases(
+                totals.sort_index(), yearly, "week" if is_weekly else unit, negative
+            )
         elif cumulative is None:
             _refuse_running_totals(counts, table.count_heading)
     counts = counts.reindex(every_day, fill_value=0 if sparse else np.nan)
@@ -401,7 +411,7 @@ def read_cases(
 
 def _style(heading: str, weeks: str | None, *others: Any) -> periods.Style:
     """Add what the heading of the dates says to what the caller has said."""
-    is_weekly = re.search("week|wk|kw|woche|^w [ce] ", heading)  # "w/c" is "week commencing"
+    is_weekly = re.search(rf"{_UNITS['week']}|^w [ce] ", heading)  # "w/c" is "week commencing"
     unit = "week" if is_weekly else "month" if "month" in heading else ""
     usual = "mmwr" if "mmwr" in heading else "" if re.search(r"\bepi", heading) else "iso"
     return periods.Style(unit, weeks or usual, *others)
@@ -423,6 +433,9 @@ def _dated_rows(table: Columns, dates: pd.Series, marks: list[str], line_list: b
         is_aside = any(map(TOTAL.match, row)) or (filled and NOTE.match(filled[0]))
         if has_cases and not is_aside and row != table.header:
             refuse(table.dates.iloc[[k]], [True], fault)
+    if dates.dropna().is_unique:
+        is_back = (dates.diff().dt.days < -182) & dates.index.isin(table.no_year)
+        refuse(table.dates, is_back, "has no year of its own, and may be in the next. Write it.")
     if not is_dated.any():
         raise ValueError("The file has no rows of dates and counts. Try date= and column=.")
     return is_dated
@@ -451,7 +464,7 @@ def _read_counts(
 
 
 def _by_date(
-    rows: pd.DataFrame, header: list[str], counts: pd.Series, duplicates: str
+    rows: pd.DataFrame, header: list[str], counts: pd.Series, duplicates: str, sparse: bool
 ) -> pd.Series:
     """One count for each date, in order."""
     if counts.isna().all():
@@ -471,15 +484,20 @@ def _by_date(
     # A row is a total of the others if it says so more often than they do.
     totals = rows.map(TOTAL.match).notna().sum(axis=1).set_axis(counts.index)
     parts = counts[totals == totals.groupby("time").transform("min")]
-    return parts.groupby("time").sum().mask(parts.isna().groupby("time").any())
+    is_missing, sizes = parts.isna().groupby("time").any(), parts.groupby("time").size()
+    if not sparse and sizes.median() == sizes.max():  # then most dates have a row for every part
+        is_missing |= sizes < sizes.max()
+    return parts.groupby("time").sum().mask(is_missing)
 
 
 def _are_first_days(
     days: pd.DatetimeIndex, heading: str, dated_by: str | None, line_list: bool
 ) -> bool:
     """Whether each date begins its week or month."""
-    if dated_by or line_list or re.search(r"\bend|^w e ", heading):
+    if dated_by or re.search(r"\bend|^w e ", heading):
         return dated_by == "start"
+    if line_list:
+        return bool(re.search(_BEGINNING, heading))
     on_the_first = len(days) > 1 and (days.day == 1).all()
     if re.search(_BEGINNING, heading) or (on_the_first and "month" in heading):
         return True
@@ -506,10 +524,10 @@ def _increases(totals: pd.Series, yearly: bool, unit: str, negative: str) -> pd.
     """The new cases, from running totals that may start again each year."""
     counts = totals.diff()
     if yearly and len(totals):
-        # A numbered week belongs to the year that holds its middle.
-        middles = pd.DatetimeIndex(totals.index) - pd.Timedelta(days=3 if unit == "week" else 0)
-        opens_year = middles[0].day_of_year <= {"week": 7, "month": 31, "quarter": 91}.get(unit, 1)
-        counts = counts.mask(np.append(opens_year, np.diff(middles.year) > 0), totals)
+        # A week across New Year belongs to the year that holds its middle, unless a fall says not.
+        days = (3, 0, -3) if unit == "week" else (0,)
+        readings = [_within_years(totals, totals.index - pd.Timedelta(days=k), unit) for k in days]
+        counts = min(readings, key=lambda reading: (reading < 0).sum())
     if negative == "refuse" and (counts < 0).any():
         raise ValueError(
             f"The running total falls on {(counts < 0).idxmax():%Y-%m-%d}. If it starts again each "
@@ -517,3 +535,9 @@ def _increases(totals: pd.Series, yearly: bool, unit: str, negative: str) -> pd.
             "negative='missing'."
         )
     return counts.mask(counts < 0) if negative == "missing" else counts
+
+
+def _within_years(totals: pd.Series, days: Any, unit: str) -> pd.Series:
+    """The increases, if each total starts from 1 January of the year that holds its day."""
+    opens_year = days[0].day_of_year <= {"week": 7, "month": 31, "quarter": 91}.get(unit, 1)
+    return totals.diff().mask(np.append(opens_year, np.diff(days.year) > 0), totals)

@@ -11,9 +11,18 @@ import pandas as pd
 
 from epimodels.data import tables
 from epimodels.data.periods import kind_of
-from epimodels.data.tables import MAX_BYTES, MISSING, NOTE, TOTAL, is_number, plain, refuse
+from epimodels.data.tables import (
+    MAX_BYTES,
+    MISSING,
+    NOTE,
+    TOTAL,
+    is_number,
+    plain,
+    refuse,
+    words_of,
+)
 from epimodels.inputs import checks
-from epimodels.inputs.labels import Labels, age_order, axes, texts
+from epimodels.inputs.labels import Labels, age_band, age_order, axes, texts
 
 # These stand where a number should. A blank or a dash may be part of a row of units.
 _NO_NUMBER = {*MISSING, tables.UNCALCULATED} - {*tables.DASHES}
@@ -122,7 +131,7 @@ def _long_form(table: pd.DataFrame, column: Any) -> tuple[pd.DataFrame, Any] | N
         return None
     if not header[-1] and rows.iloc[:, -1].all():  # R gives its row names no heading
         header = ["", *header[:-1]]
-    own, met = sorted(pair, key=lambda i: _role(plain(header[i])))
+    own, met = sorted(pair, key=lambda i: _role(words_of(header[i])))
     is_repeated = rows.duplicated([own, met])
     refuse(rows[own], is_repeated, "repeats a pair. Choose one of several matrices with where=.")
 
@@ -162,9 +171,9 @@ def _pair_of_labels(rows: pd.DataFrame) -> tuple[int, int] | None:
 
 def _role(heading: str) -> int:
     """-1 if a heading names the person who has the contacts, 1 if the people met, or else 0."""
-    if re.search(r"\b(participant|part|contactor|from|respondent|ego)\b", heading):
+    if re.search(r"\b(participant|part|contactor|from|respondent|ego)s?\b", heading):
         return -1
-    return 1 if re.search(r"\b(contact|contactee|cnt|to)\b", heading) else 0
+    return 1 if re.search(r"\b(contact|contactee|cnt|to)s?\b", heading) else 0
 
 
 def _are_labels(cells: list[str]) -> bool:
@@ -242,6 +251,8 @@ def _matched(cells: pd.DataFrame, side: list[str], top: list[str]) -> pd.DataFra
         cells = cells.iloc[:, columns.get_indexer(rows)]
     elif top and all(map(str.isdecimal, side)):  # the rows have no labels, or only their numbers
         side = top
+    elif top and all(map(age_band, side + top)):  # the same bands, written in two ways
+        cells = cells.iloc[:, age_order(top)[age_order(side).argsort()]]
     return cells.set_axis(list(texts(side)) or range(len(cells)))
 
 

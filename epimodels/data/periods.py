@@ -88,6 +88,8 @@ def _with_year(cells: pd.Series, year: int, style: Style) -> pd.Series:
     is_next_year = (in_2020 < days.iloc[0]) & (len(back) == 1 and back.min() < -182)
     if len(on) == 1 and on.max() > 182 and len(back):  # the newest row comes first
         is_next_year = (in_2020 <= days.iloc[0]) & (days.iloc[-1] > days.iloc[0])
+    elif len(back) > 1 and len(on) and days.sort_values().diff().dt.days.max() > 182:
+        raise ValueError("These dates may run across New Year. Sort them, or write their years.")
     return cells + is_next_year.map({False: f" {year}", True: f" {year + 1}"})
 
 

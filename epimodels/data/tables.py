@@ -26,15 +26,15 @@ WORKBOOKS = [".xlsx", ".xlsm", ".xls", ".ods"]
 DAY_ZERO = "1899-12-30"  # a spreadsheet's day numbers count from here
 DASHES = ["", "-"]  # these may mean that there was no case
 MISSING = [*DASHES, "na", "n/a", "#n/a", "nan", "null", ".", "..", "..."]
-TOTAL = re.compile(r"(grand )?totals?\b|sum\b|gesamt|summe\b", re.I)
+TOTAL = re.compile(r"(grand |national )?totals?\b|sum\b|all ages|(ins)?gesamt|summe\b", re.I)
 NOTE = re.compile(r"(source|note)s?\b|\D+:", re.I)
 _COMMENT = re.compile(r"^#(?![,;|\t]|N/A|[A-Z/0]+[!?]).*", re.M)  # but #REF! is an error
 UNCALCULATED = "a formula with no stored value; save the workbook from a spreadsheet program"
-# For each decimal mark: a number, with any thousands set off, and perhaps a footnote's asterisk.
+# For each decimal mark: a number, with any thousands set off, and perhaps a footnote's mark.
 _NUMBER = {
     mark: re.compile(
         rf"[-+]?(?:(?:\d+|[1-9]\d?\d?(?:[{other} '’]\d{{3}})+)(?:[{mark}]\d+)?|[{mark}]\d+)"
-        r"(?:[eE][-+]?\d+)?\*?"
+        r"(?:[eE][-+]?\d+)?(?:\*|(?<!\b10)\^)?"
     )
     for mark, other in (".,", ",.")
 }
@@ -156,10 +156,9 @@ def _as_text(cell: Any) -> str:
 
 
 def _tidy(text: str) -> str:
-    """Text with one way to write each space, dash, digit and accent."""
-    return re.sub(
-        "[\N{EN DASH}\N{EM DASH}\N{MINUS SIGN}]", "-", unicodedata.normalize("NFKC", text)
-    )
+    """Text with one way to write each space, dash, digit and accent. Raised digits become "^"."""
+    text = unicodedata.normalize("NFKC", re.sub("[⁰¹²³⁴-⁹]+", "^", text))
+    return re.sub("[\N{EN DASH}\N{EM DASH}\N{MINUS SIGN}]", "-", text)
 
 
 def _trimmed(table: pd.DataFrame) -> pd.DataFrame:
@@ -171,7 +170,12 @@ def _trimmed(table: pd.DataFrame) -> pd.DataFrame:
 def plain(text: Any) -> str:
     """Text for comparing: lower-case words, with one space between them."""
     text = _tidy(str(text)).casefold().removesuffix(".0")
-    return " ".join(re.findall(r"[^\W_]+|[+<>%]", text))
+    return " ".join(re.findall(r"[^\W_]+|[+<>≤≥%]", text))
+
+
+def words_of(heading: str) -> str:
+    """Like `plain`, but a capital also begins a word, as in CumCases."""
+    return plain(re.sub("(?<=[a-z])(?=[A-Z])", " ", heading))
 
 
 def find(keyword: str, name: Any, header: list[str]) -> int:
@@ -196,9 +200,17 @@ def rows_where(rows: pd.DataFrame, header: list[str], where: Mapping[str, Any]) 
     for heading, value in where.items():
         cells = rows[find("where", heading, header)]
         choices = cells.unique().tolist()
-        rows = rows[cells.isin([cell for cell in choices if plain(cell) == plain(value)])]
-        if rows.empty:
+        alike = [cell for cell in choices if plain(cell) == plain(value)]
+        is_kept = cells.isin([value] if value in alike and not plain(value) else alike).to_numpy()
+        if not is_kept.any():
             raise ValueError(f"where: {heading!r} is never {value!r}. It has {choices[:20]}.")
+        below = rows[np.append(False, is_kept[:-1]) & ~is_kept & (cells == "").to_numpy()]
+        if len(below) == is_kept.sum() and below.map(is_number).any(axis=1).all():
+            raise ValueError(
+                f"Line {below.index[0]} has no {heading!r}, and may belong with the line above, as "
+                "in merged cells. Write the label in every row."
+            )
+        rows = rows[is_kept]
     return rows
 
 
@@ -230,7 +242,7 @@ def to_numbers(cells: pd.Series, decimal: str | None, separator: str, whole: boo
 
 
 def _read(cells: Iterable[str], mark: str) -> checks.Floats:
-    as_python = str.maketrans(dict.fromkeys(",. '’*") | {mark: "."})
+    as_python = str.maketrans(dict.fromkeys(",. '’*^") | {mark: "."})
     matches = _NUMBER[mark].fullmatch
     values = np.array([float(c.translate(as_python)) if matches(c) else np.nan for c in cells])
     return np.where(np.isinf(values), np.nan, values)

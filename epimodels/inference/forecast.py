@@ -9,6 +9,7 @@ from scipy import special
 
 from epimodels.analysis.series import Series
 from epimodels.engines.draws import chosen_seed, provenance
+from epimodels.engines.flows import compartments
 from epimodels.engines.limits import check_memory
 from epimodels.engines.parallel import Tick, one_bar, run_jobs
 from epimodels.inference.estimation import denoised
@@ -19,7 +20,8 @@ from epimodels.inference.problem import Parameters, reporting_at
 from epimodels.inputs import checks
 from epimodels.inputs.checks import Floats
 from epimodels.inputs.dates import DAYS_A_YEAR, count_ends, date_coordinate, later_ends
-from epimodels.model import Model, model_from_json
+from epimodels.inputs.labels import texts
+from epimodels.model import Model, model_from_json, reported_labels
 
 _MOST_YEARS = 1000
 _FEWEST_DRAWS = 10
@@ -120,6 +122,13 @@ class _Draws:
             fit["draw_states"].transpose("draw", "particle", "compartment", ...).values
         )
         self.models: list[Model] = [model_from_json(text) for text in fit["draw_models"].values]
+        model = self.models[0]
+        order = {"compartment": compartments(model).names, "group": reported_labels(model)}
+        for dim in order.keys() & fit.coords.keys():
+            if texts(np.ravel(fit[dim])) != texts(order[dim]):
+                raise ValueError(
+                    f"fit has been cut or reordered along {dim}. Pass the whole of it."
+                )
         self.weights = np.asarray(fit.get("draw_weights", np.ones(len(self.models))))
 
     def reweigh(self, counts: Counts, executor: Executor | None) -> None:

@@ -81,6 +81,11 @@ def _rows_by_year(name: str, value: Any, groups: Labels) -> list[tuple[int, Any]
     years = [checks.whole(what, year, -np.inf) for year in getattr(index, "year", index)]
     if len(set(years)) < len(years):
         raise ValueError(f"{name} gives a year twice.")
+    if len(set(getattr(index, "month", ()))) > 1:
+        raise ValueError(
+            f"{name} is dated in different months, but a table by year changes only on 1 January. "
+            "Give a value for each whole year."
+        )
     to_time(what, max(years, default=0))
     return sorted(zip(years, rows), key=lambda pair: pair[0])
 

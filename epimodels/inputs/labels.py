@@ -27,7 +27,7 @@ _BAND = re.compile(
     (?: (?P<below><=?|≤|under|up\ to|less\ than) | >=?|≥|over )? \ ?
     (?P<first>{_NUMBER}) \ ? (?P<first_unit>{_UNIT})?
     (?: \ ?(?:[-–—_,]|\.\.|to)\ ? (?:<?(?P<last>{_NUMBER}) \ ? (?P<last_unit>{_UNIT})? | inf)
-      | \ ?(?:\+|plus|(?:and|or)\ (?:over|older|above|more)) )?
+      | \ ?(?:\+|plus|(?:and|or)\ (?:over|older|above|more|up)) )?
     [\])]? \ ? (?P<unit>{_UNIT})? (?:\ old)?""",
     re.IGNORECASE | re.VERBOSE,
 )
@@ -175,7 +175,8 @@ class Bands:
             order, self.ages = np.argsort(edges), np.sort(edges)
         else:
             self.ages = checks.vector("ages", ages, 0)
-            if rows and not (axes(contacts) and (np.diff(order) > 0).all()):
+            named = [band for band in map(age_band, rows) if band]
+            if rows and not (axes(contacts) and named == sorted(named)):
                 _check_agreement([rows[k] for k in order], self.ages)
         self.labels = Labels(len(rows) or self.ages.size, tuple(rows[k] for k in order))
         self._is_shuffled = bool(axes(contacts)) and (np.diff(order) < 0).any()

@@ -63,7 +63,7 @@ def test_a_campaign_at_the_first_instant_is_held_once():
     halved, years = START | {"S": START["S"] / 2}, {"burn_in": 0, "years": 2}
     for measure in (
         lambda m, s: em.bifurcation(lambda _: m, [0, 1], start=s, **years)["I"],
-        lambda m, s: em.bifurcation(lambda _: m, [0, 1], start=s, follow=True, **years)["I"],
+        lambda m, s: em.bifurcation(lambda _: m, [0, 1], start=s, follow=True, **years)["I"][0],
         lambda m, s: em.perturb(m, 1, at=0, remove=0.5, start=s)["I"],
         lambda m, s: em.lyapunov(m, burn_in=0, years=3, start=s),
         lambda m, s: em.invasion_orbit(m, 2, arrivals=2, start={"S": s["S"]})["S"],

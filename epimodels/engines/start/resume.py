@@ -61,7 +61,7 @@ def labelled_states(
     Such a result carries no model, so its state says what a later run needs to know of them.
     """
     held = {repr(each) for model in models for each in campaigns_at(model, time)}
-    sizes = np.unique([model.population.sum() for model in models])
+    sizes = np.unique([model.population.sum() for model in models]).squeeze()[()]
     attrs = {"time": time, "campaigns": "; ".join(sorted(held)), "population": sizes}
     labels = {group_labels(model).known[:1] for model in models}
     known = labels.pop() if len(labels) == 1 else ()
