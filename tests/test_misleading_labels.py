@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-import xarray as xr
 
 import epimodels as em
 
@@ -43,11 +42,12 @@ def test_a_season_whose_labels_are_out_of_order_is_refused():
             em.seasons.table(values)
 
 
-def test_one_selected_town_is_compared_with_that_town():
+def test_one_series_with_a_towns_label_is_not_taken_for_everyone():
     reports = em.simulate_reports(em.simulate(TOWNS, 0.2), **ERRORS)
-    listed = em.likelihood(TOWNS, reports.sel(group=["B"]), **ERRORS)["log_likelihood"]
     for selected in reports.sel(group="B"), reports.to_pandas()["B"]:
-        xr.testing.assert_equal(em.likelihood(TOWNS, selected, **ERRORS)["log_likelihood"], listed)
+        with pytest.raises(ValueError, match="select it with a list"):
+            em.likelihood(TOWNS, selected, **ERRORS)
+    assert np.isfinite(em.likelihood(TOWNS, reports.sel(group=["B"]), **ERRORS)["log_likelihood"])
 
 
 def test_a_reordered_fit_gives_no_forecast():

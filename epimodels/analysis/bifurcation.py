@@ -25,7 +25,6 @@ from epimodels.inputs.checks import Floats
 from epimodels.model import Model
 
 _RESULTS_OWN = ("I", "period", "lyapunov", "chaotic", "state", "year", "compartment", "group")
-_NOT_SWEPT = ("compartment", "group", "cohort", "replicate", "attractor", "displacement", "path")
 
 
 def bifurcation(
@@ -109,10 +108,7 @@ def bifurcation(
     values, name = np.atleast_1d(values), settling.parameter_name(build, parameter)
     plan = _plan(clock_of(start, start_time), burn_in, years, phase, lyapunov, seed)
     abreast = 1 if checks.yes_or_no("follow", follow) else values.size
-    # A slice of a regime map has its values under their parameter's name.
-    dims = start["state"].dims if isinstance(start, xr.Dataset) and "state" in start else ()
-    swept = next((str(dim) for dim in dims if dim not in _NOT_SWEPT), "value")
-    start = _matched(start, {swept: values})
+    start = _matched(start, {_swept_dimension(start): values})
     along = xr.Variable("value", values, {"long_name": name})
     return _sweep(build, along, phase, abreast, start, plan, patience, executor, unlimited)
 
@@ -184,7 +180,8 @@ def regime_map(
     flat = _sweep(
         model_of, runs, phase, abreast, _matched(start, axes), plan, patience, executor, unlimited
     )
-    places = xr.DataArray(runs.data.reshape(-1, up.size), axes)
+    named = [(name, values, {"long_name": name}) for name, values in axes.items()]
+    places = xr.DataArray(runs.data.reshape(-1, up.size), named)
     return flat.drop_vars("value").isel(value=places)
 
 
@@ -252,6 +249,13 @@ def _sweep(
     return xr.Dataset(
         variables, labels | {"compartment": rows.names}, provenance(plan.seed, method="ode")
     )
+
+
+def _swept_dimension(start: Start) -> str:
+    """It is "value", but in a slice of a regime map it has the name of the parameter."""
+    if not isinstance(start, xr.Dataset) or "value" in start.dims:
+        return "value"
+    return next((str(dim) for dim in start.indexes if "long_name" in start[dim].attrs), "value")
 
 
 def _matched(start: Start, axes: dict[str, np.ndarray]) -> Start:

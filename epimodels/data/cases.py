@@ -54,6 +54,7 @@ _BESIDE_A_COUNT = r"\b(cases?|new|daily|weekly|monthly|reported|number|no|of|cur
 _NOT_A_COUNT = r"%|\b(per|percent\w*|rate|share|mean|average|previous|last|flag)\b"
 
 _BEGINNING = r"start|beg|commenc|^w c |^week of date"
+_ALL_PARTS = re.compile(f"{TOTAL.pattern}|national total|all ages|insgesamt", re.I)
 _YEAR_TO_DATE = re.compile("ytd|year to date")
 
 
@@ -116,15 +117,17 @@ def _mostly(test: Any, cells: pd.Series) -> bool:
     return 2 * sum(sample) >= len(sample) > 0
 
 
-def _is_header(row: list[str], may_run_across: bool) -> bool:
-    """Whether a row names a column of dates or cases, or is a row of times across the table."""
+def _is_header(rows: list[list[str]], may_run_across: bool) -> bool:
+    """Whether the first row names a column of dates or cases, or has times across the table."""
+    row, below = rows[0], rows[-1]
     values = [cell for cell in row if _is_value(cell)]
     if len(values) == 1 or len(row) - row.count("") < 2:  # a title, or "Exported,2021-03-04"
         return False
     kinds = set(map(kind_of, values))
     is_across = may_run_across and len(kinds) == 1 and "" not in kinds and len(values) < len(row)
-    is_named = any(_unit_of(cell) or plain(cell) == "cases" for cell in row)
-    return is_across or (is_named and len(kinds) <= 1)  # a date beside a number is a row of data
+    named = [i for i, cell in enumerate(row) if _unit_of(cell) or plain(cell) == "cases"]
+    # In a row of data, such as "2020-01-13,9,month", the word stands above more words.
+    return is_across or any(len(kinds) <= 1 or _is_value(below[i]) for i in named)
 
 
 def _split(table: pd.DataFrame) -> tuple[list[str], pd.DataFrame]:
@@ -136,13 +139,13 @@ def _split(table: pd.DataFrame) -> tuple[list[str], pd.DataFrame]:
         header = [""] * table.shape[1]
     # Further down, a year beside a count such as 1999 would look like years across.
     first_wide = next((k for k, row in enumerate(top) if sum(map(_is_value, row)) > 1), 0)
-    for k in (k for k, row in enumerate(top[:-1]) if _is_header(row, k == first_wide)):
+    for k in (k for k in range(len(top) - 1) if _is_header(top[k : k + 2], k == first_wide)):
         header, below, start = top[k], top[k + 1], k + 1
         if len(header) > 2 and not (any(header[2:]) or below[0]) and all(below[1:]):
             # SurvStat says what runs down and what runs across, and then lists the latter.
             labels = [_lettered(cell, _unit_of(header[1])) for cell in below[1:]]
             header, start = [header[0], *labels], k + 2
-        elif _is_header(below, False):  # it was a title
+        elif _is_header(top[k + 1 : k + 3], False):  # it was a title
             continue
         break
     rows = table[start:].copy()
@@ -241,7 +244,7 @@ def _count_column(
         if is_plain or is_named or (i in numeric and not any(header)):
             ranks[i] = (cumulative and is_running, is_plain, not is_running)
     best = [i for i in ranks if ranks[i] == max(ranks.values())]
-    if any(re.search(_CASES, words_of(header[i])) for i in ranks):
+    if not cumulative and any(re.search(_CASES, words_of(header[i])) for i in ranks):
         # Beside a column of cases, these may count the people who were tested.
         best = [*ranks] if any(plain(header[i]) in ("total", "n") for i in best) else best
     if len(best) == 1:
@@ -394,10 +397,8 @@ def read_cases(
             # With no case a total stays where it was, but across a gap its rise is unknown.
             totals = counts.reindex(days[~means_none].unique() if sparse else every_day)
             yearly = cumulative == "yearly" or bool(_YEAR_TO_DATE.search(table.count_heading))
-            is_weekly = step == pd.DateOffset(days=7)
-            counts = _increases(
-                totals.sort_index(), yearly, "week" if is_weekly else unit, negative
-            )
+            shifts = _shifts_to_middle(unit, step) if yearly else ()
+            counts = _increases(totals.sort_index(), shifts, unit, negative)
         elif cumulative is None:
             _refuse_running_totals(counts, table.count_heading)
     counts = counts.reindex(every_day, fill_value=0 if sparse else np.nan)
@@ -482,7 +483,7 @@ def _by_date(
         is_spare = counts.index.duplicated("last" if duplicates == "last" else "first")
         return counts[~is_spare].sort_index()
     # A row is a total of the others if it says so more often than they do.
-    totals = rows.map(TOTAL.match).notna().sum(axis=1).set_axis(counts.index)
+    totals = rows.map(_ALL_PARTS.match).notna().sum(axis=1).set_axis(counts.index)
     parts = counts[totals == totals.groupby("time").transform("min")]
     is_missing, sizes = parts.isna().groupby("time").any(), parts.groupby("time").size()
     if not sparse and sizes.median() == sizes.max():  # then most dates have a row for every part
@@ -520,14 +521,22 @@ def _refuse_running_totals(counts: pd.Series, heading: str) -> None:
         )
 
 
-def _increases(totals: pd.Series, yearly: bool, unit: str, negative: str) -> pd.Series:
-    """The new cases, from running totals that may start again each year."""
+def _shifts_to_middle(unit: str, step: pd.DateOffset | None) -> tuple[int, ...]:
+    """The days by which a date may follow the day that says which year its count is in."""
+    if unit == "week":
+        return (3,)
+    return (0, 3, -3) if step == pd.DateOffset(days=7) else (0,)
+
+
+def _increases(totals: pd.Series, shifts: tuple[int, ...], unit: str, negative: str) -> pd.Series:
+    """The new cases, from running totals. With any `shifts`, they start again each year."""
     counts = totals.diff()
-    if yearly and len(totals):
-        # A week across New Year belongs to the year that holds its middle, unless a fall says not.
-        days = (3, 0, -3) if unit == "week" else (0,)
-        readings = [_within_years(totals, totals.index - pd.Timedelta(days=k), unit) for k in days]
-        counts = min(readings, key=lambda reading: (reading < 0).sum())
+    if shifts and len(totals):
+        days = [pd.DatetimeIndex(totals.index) - pd.Timedelta(days=k) for k in shifts]
+        opens_year = days[0][0].day_of_year <= {"week": 7, "month": 31, "quarter": 91}.get(unit, 1)
+        readings = [counts.mask(np.append(opens_year, np.diff(d.year) > 0), totals) for d in days]
+        # A week across New Year is in the year that gives no fall, and counts no case twice.
+        counts = min(readings, key=lambda reading: ((reading < 0).sum(), reading.sum()))
     if negative == "refuse" and (counts < 0).any():
         raise ValueError(
             f"The running total falls on {(counts < 0).idxmax():%Y-%m-%d}. If it starts again each "
@@ -535,9 +544,3 @@ def _increases(totals: pd.Series, yearly: bool, unit: str, negative: str) -> pd.
             "negative='missing'."
         )
     return counts.mask(counts < 0) if negative == "missing" else counts
-
-
-def _within_years(totals: pd.Series, days: Any, unit: str) -> pd.Series:
-    """The increases, if each total starts from 1 January of the year that holds its day."""
-    opens_year = days[0].day_of_year <= {"week": 7, "month": 31, "quarter": 91}.get(unit, 1)
-    return totals.diff().mask(np.append(opens_year, np.diff(days.year) > 0), totals)

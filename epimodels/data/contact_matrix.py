@@ -251,9 +251,14 @@ def _matched(cells: pd.DataFrame, side: list[str], top: list[str]) -> pd.DataFra
         cells = cells.iloc[:, columns.get_indexer(rows)]
     elif top and all(map(str.isdecimal, side)):  # the rows have no labels, or only their numbers
         side = top
-    elif top and all(map(age_band, side + top)):  # the same bands, written in two ways
+    elif top and _first_ages(side) == _first_ages(top) != []:  # the same bands, written in two ways
         cells = cells.iloc[:, age_order(top)[age_order(side).argsort()]]
     return cells.set_axis(list(texts(side)) or range(len(cells)))
+
+
+def _first_ages(labels: list[str]) -> list[float]:
+    bands = [band for band in map(age_band, labels) if band]
+    return sorted(band.start for band in bands) if len(bands) == len(labels) else []
 
 
 def _refuse_transposed(matrix: pd.DataFrame, populations: Any, is_reordered: bool) -> None:

@@ -26,7 +26,7 @@ WORKBOOKS = [".xlsx", ".xlsm", ".xls", ".ods"]
 DAY_ZERO = "1899-12-30"  # a spreadsheet's day numbers count from here
 DASHES = ["", "-"]  # these may mean that there was no case
 MISSING = [*DASHES, "na", "n/a", "#n/a", "nan", "null", ".", "..", "..."]
-TOTAL = re.compile(r"(grand |national )?totals?\b|sum\b|all ages|(ins)?gesamt|summe\b", re.I)
+TOTAL = re.compile(r"(grand )?totals?\b|sum\b|gesamt|summe\b", re.I)
 NOTE = re.compile(r"(source|note)s?\b|\D+:", re.I)
 _COMMENT = re.compile(r"^#(?![,;|\t]|N/A|[A-Z/0]+[!?]).*", re.M)  # but #REF! is an error
 UNCALCULATED = "a formula with no stored value; save the workbook from a spreadsheet program"
@@ -204,14 +204,22 @@ def rows_where(rows: pd.DataFrame, header: list[str], where: Mapping[str, Any]) 
         is_kept = cells.isin([value] if value in alike and not plain(value) else alike).to_numpy()
         if not is_kept.any():
             raise ValueError(f"where: {heading!r} is never {value!r}. It has {choices[:20]}.")
-        below = rows[np.append(False, is_kept[:-1]) & ~is_kept & (cells == "").to_numpy()]
-        if len(below) == is_kept.sum() and below.map(is_number).any(axis=1).all():
-            raise ValueError(
-                f"Line {below.index[0]} has no {heading!r}, and may belong with the line above, as "
-                "in merged cells. Write the label in every row."
-            )
+        if is_kept.sum() == 1:
+            _refuse_merged_cells(rows[is_kept.argmax() + 1 :][:1], cells, heading)
         rows = rows[is_kept]
     return rows
+
+
+def _refuse_merged_cells(below: pd.DataFrame, labels: pd.Series, heading: str) -> None:
+    """Where most labels are followed by a blank, the row below one may belong with it."""
+    for line, row in below.iterrows():
+        is_blank = (labels == "").to_numpy()
+        has_counts = any(map(is_number, row)) and not any(map(TOTAL.match, row))
+        if has_counts and not row[labels.name] and is_blank[1:][~is_blank[:-1]].mean() > 0.5:
+            raise ValueError(
+                f"Line {line} has no {heading!r}, and may belong with the line above, as in merged "
+                "cells. Write the label in every row."
+            )
 
 
 def is_number(cell: str) -> bool:

@@ -61,8 +61,8 @@ def likelihood(
         own draws of any `em.Noise`.
     cases
         Evenly spaced whole counts, each labelled by its last day or its year. NaN is a gap. One
-        series counts the whole population, unless it has the label of a group. A table, or an
-        array along `group`, has a series for each group of a run, or for some of them by name.
+        series counts the whole population. A table, or an array along `group`, has a series for
+        each group of a run, or for some of them by name.
     reporting_rate, overdispersion
         A count is negative binomial, with mean m = reporting_rate × cases and variance
         m + overdispersion m², as in `em.fit`. Each is one number, or one for each group.

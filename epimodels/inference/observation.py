@@ -126,10 +126,15 @@ def counts_for(model: Model, cases: Series, whole: bool = True) -> Counts:
     given, columns = series.to_numpy().reshape(-1, edges.size - 1).T, reported_groups(model)
     names = texts(reported_labels(model))
     labels = texts(series.get_index("group")) if "group" in series.dims else ()
-    if not labels and len(names) > 1:  # one group that was selected still has its label
+    if not labels and len(names) > 1:
+        # One selected group keeps its label, but so may a sum of several.
         own = cases.name if isinstance(cases, pd.Series) and isinstance(cases.name, str) else None
-        selected = series["group"].item() if "group" in series.coords else own
-        labels = tuple(set(texts([selected])) & set(names))
+        [label] = texts([series["group"].item() if "group" in series.coords else own])
+        if label in names:
+            raise ValueError(
+                f"cases is one series with the label {label!r}. If it counts that group, select "
+                "it with a list of that one label. If it counts everyone, drop the label."
+            )
     if not labels or (len(labels) == len(names) == 1 and model.names in (None, labels)):
         return Counts(given, edges, np.zeros_like(columns), ())
     if len(set(labels)) < len(labels) or not set(labels) <= set(names):

@@ -1,6 +1,7 @@
 """Starts that come from an analysis, from another value of a sweep, or from a model's history."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
@@ -126,3 +127,26 @@ def test_many_regions_with_coarse_ages_start_on_their_yearly_orbit(per_year):
     )
     cases = em.simulate(model, 4, every=1)["cases"]
     assert_allclose(cases, cases[0, 0].item(), rtol=1e-6)
+
+
+@pytest.mark.parametrize("analysis", [*ANALYSES, "run"])
+@pytest.mark.parametrize("rows", [[2, 0, 1], [0, 1, 0]])
+def test_the_row_numbers_of_a_sorted_table_reorder_no_start(analysis, rows):
+    sizes = np.array([1e6, 2e5, 5e4])
+    rest = {"contact": np.diag(1200 / sizes), "births": 0.02 * sizes, "death_rate": 0.02} | RATES
+    model = em.Model(population=pd.Series(sizes, rows), **rest)
+    start = ANALYSES.get(analysis, lambda model: em.simulate(model, 1))(model)
+    for each in model, em.Model(population=sizes, **rest):
+        assert_allclose(em.simulate(each, 1, every=1, start=start)["S"][0] / sizes, 0.0609, 0.01)
+
+
+def test_joined_sweeps_go_on_as_their_parts_do():
+    def build(coverage):
+        return measles(interventions=em.Campaign(0, coverage, every=1))
+
+    def sweep(values, start=None):
+        return em.bifurcation(build, values, burn_in=0, years=2, start=start)
+
+    parts = sweep([0.02]), sweep([0.05])
+    joined = xr.concat([xr.concat(parts, "value")], "run")
+    assert_allclose(sweep([0.05, 0.02], joined)["I"][0], sweep([0.05], parts[1])["I"][0])

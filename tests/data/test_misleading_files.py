@@ -44,6 +44,10 @@ YEARLY = {"cumulative": "yearly"}
         (weekly("date,age,cases", "≤5,1", "≥5,2", "≤5,3"), {"where": {"age": "≥5"}}, [2]),
         (weekly("date,lab,cases", "-,1", "?,2", "x,3"), {"where": {"lab": "-"}}, [1]),
         (YEAR_END.format(100), YEARLY, [np.nan, 5, 5, 7]),
+        (weekly("date,2000,2250", "1,4", "2,5", "3,6"), {"column": "2250"}, [4, 5, 6]),
+        (weekly("date,new cases,total", "1,1", "2,3", "3,6"), {"cumulative": True}, [np.nan, 2, 3]),
+        ("week starting,cases / 2022-01-10,30 / 2022-01-17,35", YEARLY, [np.nan, 5]),
+        ("id,area,2019,2020 / E2,South,2,3 / ,Total,3,5", {"where": {"id": "E2"}}, [2, 3]),
         (YEAR_END.format(3), YEARLY, [np.nan, 5, 3, 4]),
     ],
 )

@@ -18,7 +18,7 @@ from epimodels.ageing import line_totals
 from epimodels.engines import ode, timetable
 from epimodels.engines.flows import REPORTED, compartments
 from epimodels.engines.parallel import Tick, run_jobs
-from epimodels.engines.start.resume import from_result, model_of
+from epimodels.engines.start.resume import from_result, model_of, occasion
 from epimodels.engines.start.resume import time_of as time_of
 from epimodels.engines.start.steady import steady_state
 from epimodels.inputs import checks
@@ -74,7 +74,7 @@ def events_due(model: Model, start: Start, time: float) -> timetable.Events:
     # A result has had its own events, but it may be a baseline from which a plan goes on.
     due = timetable.campaigns_at(model, time)
     if due and "campaigns" in _state_attrs(start):
-        due = [each for each in due if repr(each) not in _state_attrs(start)["campaigns"]]
+        due = [each for each in due if occasion(each) not in _state_attrs(start)["campaigns"]]
     elif due:
         held = timetable.campaigns_at(model_of(start) or model, time_of(start))
         due = list((Counter(due) - Counter(held)).elements())

@@ -18,7 +18,8 @@ from epimodels.engines.timetable import campaigns_at
 from epimodels.inputs import checks
 from epimodels.inputs.checks import Floats, Ints
 from epimodels.inputs.dates import count_ends, is_dates
-from epimodels.inputs.labels import is_row_numbers
+from epimodels.inputs.labels import Texts, is_row_numbers, texts
+from epimodels.interventions import Campaign
 from epimodels.model import (
     Model,
     column_labels,
@@ -60,13 +61,24 @@ def labelled_states(
 
     Such a result carries no model, so its state says what a later run needs to know of them.
     """
-    held = {repr(each) for model in models for each in campaigns_at(model, time)}
+    held = {occasion(each) for model in models for each in campaigns_at(model, time)}
     sizes = np.unique([model.population.sum() for model in models]).squeeze()[()]
     attrs = {"time": time, "campaigns": "; ".join(sorted(held)), "population": sizes}
-    labels = {group_labels(model).known[:1] for model in models}
-    known = labels.pop() if len(labels) == 1 else ()
-    coords = {"group": list(known[0])} if known else {}
+    labels = set(map(_own_labels, models))
+    coords = {"group": list(labels.pop())} if len(labels) == 1 and all(labels) else {}
     return xr.DataArray(states, coords, (*dims, "compartment", "group"), attrs=attrs)
+
+
+def occasion(campaign: Campaign) -> str:
+    """What tells a campaign from the others of its instant, whatever coverage a sweep gives it."""
+    return str([campaign.date, campaign.every, campaign.groups, campaign.ages])
+
+
+def _own_labels(model: Model) -> Texts:
+    """The groups' labels, if they have any but the shuffled row numbers of a table."""
+    known, count = next(iter(group_labels(model).known), ()), model.population.size
+    is_telling = len(set(known)) == count and set(known) != set(texts(range(count)))
+    return known if model.names or is_telling else ()
 
 
 def model_of(result: xr.Dataset) -> Model | None:
@@ -146,11 +158,11 @@ def _rows_of(state: xr.DataArray, model: Model) -> Compartments:
 
 def _in_order(model: Model, result: xr.Dataset) -> xr.Dataset:
     index = result.indexes.get("group")
-    if index is not None and is_row_numbers(index) and group_labels(model).known:
+    if index is not None and is_row_numbers(index) and (wanted := _own_labels(model)):
         # A run numbers the groups that have no `names`, but its model keeps their labels.
         own = model_of(result)
-        known = group_labels(own).known if own and own.population.size == len(index) else ()
-        index = pd.Index(known[0], name="group") if known else None
+        if own and set(known := _own_labels(own)) == set(wanted) and len(known) == len(index):
+            index = pd.Index(known, name="group")
     if index is None or is_row_numbers(index):
         return result
     is_by_group = len(index) == model.population.size
