@@ -18,7 +18,8 @@ class Noise:
     sd
         The standard deviation of the multiplier.
     every
-        Years between draws, which fall on the multiples of this interval.
+        Years between draws, which fall on the multiples of this interval. Every run and forecast
+        also begins with a fresh draw, so with a long interval, split a run only at a multiple.
     shared
         One draw for all groups, or a separate one for each.
     kind

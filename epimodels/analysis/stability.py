@@ -150,7 +150,7 @@ def local_lyapunov(
     batch.tangents = any_direction(state)
     times = time + burn_in + every * np.arange(int(years / every + 1e-6) + 1)
     for year in range(int(burn_in)):
-        batch.advance(time + year + 1)
+        batch.advance(math.floor(time) + year + 1)  # a stop at New Year shifts no step
         growth_of_tangents(batch)
     logs, rescaled = [], 0.0
     for stop in times:

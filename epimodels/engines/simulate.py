@@ -169,7 +169,8 @@ def simulate(
         _check_clock(model, start, begin, edges[-1])
     states = _first_states(engine, model, start, begin, edges[-1], count, unlimited)
 
-    job = _Job(engine, model, events_due(model, start, begin), begin, edges, seed)
+    own_seed = _unused_seed(seed, start, begin) if model.noise else seed
+    job = _Job(engine, model, events_due(model, start, begin), begin, edges, own_seed)
     samples, last = job.share_out(states, executor)
 
     # The first edge only opens the first count, and is dropped with the cases before it.
@@ -210,6 +211,13 @@ def _check_clock(model: Model, start: Start, begin: float, end: float) -> None:
         earlier = (model_of(start) or model) if isinstance(start, xr.Dataset) else None
         if not (earlier and timetable.misses_dates(earlier, begin)):
             timetable.check_clock(model, begin)
+
+
+def _unused_seed(seed: int, start: Start, begin: float) -> int:
+    """The seed, unless the run that this one goes on from had it: its noise would come again."""
+    if not isinstance(start, xr.Dataset) or start.attrs.get("seed") != provenance(seed)["seed"]:
+        return seed
+    return seed << 64 | np.float64(begin).view(np.uint64).item()
 
 
 def _bytes_needed(model: Model, count: int, samples: int) -> float:

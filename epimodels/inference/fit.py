@@ -79,7 +79,7 @@ def fit(
         particles needs whole numbers, and also takes a series for each group.
     bounds
         (low, high) for each parameter, or one number to fix it. It may also name the fit's own
-        parameters: `susceptibles` and `infectives`, in people as the first count begins;
+        parameters: `susceptibles` and `infectives`, in people just before the first count;
         `reporting_rate`, from 0 to 1; and `overdispersion`. With a series for each group, each has
         its own reporting rate, named as in "reporting_rate[Hull]", and unless the groups are ages,
         its own start. A dict or Series by group then gives each its own bounds or number.

@@ -27,6 +27,7 @@ COUPLING, DECAY, SOURCE, TARGET, BACKGROUND, READINESS = range(6)
 FIRST_GUESS = np.log(0.01), 1.5, 1, 1, 0, *[0] * 5
 
 _FEWEST_TOWNS, _FEWEST_RETURNS = 10, 100
+_LEAST_REPORTING = 0.8  # the share of all people whose towns must have made a report
 _TREND_YEARS = 6  # slower changes in a town's balance are put down to reporting and migration
 _BLOCK = 256  # towns whose visits are worked out at one time, so that memory stays small
 
@@ -77,9 +78,12 @@ def fit_movement(
     returns most likely. The idea follows the code of Bjørnstad and others (2020).
 
     Each town's reporting rate is its reports over its births, so the method is for an infection
-    that nearly everyone catches once. The intervals allow for towns that differ in ways that the
-    rule does not know, but not for the method's approximations. Those matter most for the
-    coupling, so test it on reports simulated from a model like yours.
+    that nearly everyone catches once. A generation is left out if the towns with no report hold a
+    fifth of the people.
+
+    The intervals allow for towns that differ in ways that the rule does not know, but not for the
+    method's approximations. Those matter most for the coupling, so test it on reports simulated
+    from a model like yours.
 
     References
     ----------
@@ -168,17 +172,22 @@ class Waits:
         self, reports: xr.DataArray, generation: float, towns: Towns, rule: Rule, quiet: int
     ) -> None:
         counts, time, people = reports.to_numpy(), reports["time"].to_numpy(), towns.population()
-        filled = reports.to_pandas().T.interpolate(limit_direction="both").fillna(0).to_numpy().T
-        born = generation * values_at(time - INSTANT, towns.births())
+        seen, born = np.isfinite(counts), generation * values_at(time - INSTANT, towns.births())
         # Nearly every child is infected in the end, so a town's cases add up to its births.
-        self.reporting_rate = rate = filled.sum(axis=1) / born.sum(axis=1)
+        self.reporting_rate = rate = np.nansum(counts, axis=1) / (
+            (seen * born).sum(axis=1) + 1e-300
+        )
+        bridged = reports.to_pandas().T.interpolate(limit=1, limit_direction="both").to_numpy().T
+        filled = np.where(np.isnan(bridged), rate[:, None] * born, bridged)
         cases = filled / np.where(rate > 0, rate, 1)[:, None]
         # The susceptibles above each town's usual number, in years of its births.
         balance = (born - cases).cumsum(axis=1) / (born.mean(axis=1, keepdims=True) / generation)
         surplus = balance - uniform_filter1d(balance, round(_TREND_YEARS / generation) | 1, axis=1)
 
         was_quiet = (sliding_window_view(counts[:, :-1], quiet, axis=1) == 0).all(axis=2)
-        town, first = np.nonzero(was_quiet & np.isfinite(counts[:, quiet:]) & (rate > 0)[:, None])
+        # A return says little of movement if many of its possible sources made no report.
+        was_quiet &= (people @ seen > _LEAST_REPORTING * people.sum())[quiet - 1 : -1]
+        town, first = np.nonzero(was_quiet & seen[:, quiet:] & (rate > 0)[:, None])
         before = first + quiet - 1  # the generation whose cases could end the wait
         self.town, self.before, self.is_return = town, before, counts[town, before + 1] > 0
         angles = 2 * np.pi * np.outer(time[before + 1], [1, 2])

@@ -19,13 +19,15 @@ from scipy import stats
 
 from epimodels.analysis.attractors import with_level_epidemic
 from epimodels.engines.binomial import CROWD
-from epimodels.engines.flows import compartments
-from epimodels.engines.start import Start, starting_states, whole_people
-from epimodels.engines.start.steady import births_among, has_steady_state, steady_state
+from epimodels.engines.flows import I, S, compartments
+from epimodels.engines.start import Start, default_start, starting_states, whole_people
+from epimodels.engines.start.steady import births_among, has_steady_state
+from epimodels.engines.timetable import events_at
 from epimodels.inference.likelihood import Filter, Filtered, run_filters
 from epimodels.inference.observation import Counts, Reporting
 from epimodels.inputs import checks
 from epimodels.inputs.checks import Floats
+from epimodels.inputs.dates import INSTANT
 from epimodels.inputs.labels import axes, texts
 from epimodels.model import Model
 
@@ -192,13 +194,15 @@ class Problem:
         """(state, compartment, group): the given start, or else the one that these values make."""
         if "susceptibles" not in map(base_name, values):
             return starting_states(model, self.start, self.begin)
-        # Within a series, people are shared among the groups as in the default start, if any.
+        # Within a series, people are shared among the groups as in any default start, from
+        # just before the events of the first instant.
         people, counts = model.population, self.counts
         pattern = np.array([people, people])
         is_shared = model.ageing or people.size > counts.values.shape[1]
         if is_shared and has_steady_state(model, self.begin):
-            steady = compartments(model).totals(steady_state(model, self.begin))[[0, 2]]
-            pattern = steady if steady[1].any() else pattern
+            usual = compartments(model).totals(default_start(model, self.begin - 5 * INSTANT))
+            pattern = usual[[S, I]] if usual[I].any() else pattern
+            people = np.where(people > 0, people, usual.sum(axis=0))  # as with this month's births
         placed = []
         for kind, weights in zip(("susceptibles", "infectives"), pattern):
             if kind in values:
@@ -207,7 +211,9 @@ class Problem:
                 totals = np.maximum(counts.by_series(weights), 1e-300)
                 scales = _filled(for_each_series(values, kind, counts.names) / totals)
                 placed.append(scales[counts.series_of] * weights)
-        return with_level_epidemic(model, people, *placed)[None]
+        state = with_level_epidemic(model, people, *placed)
+        events_at(model, self.begin).apply(state)
+        return state[None]
 
     def filter_at(self, values: Values) -> Filter:
         """A filter in which a count that no particle explains is unlikely, not impossible."""

@@ -150,3 +150,45 @@ def test_joined_sweeps_go_on_as_their_parts_do():
     parts = sweep([0.02]), sweep([0.05])
     joined = xr.concat([xr.concat(parts, "value")], "run")
     assert_allclose(sweep([0.05, 0.02], joined)["I"][0], sweep([0.05], parts[1])["I"][0])
+
+
+def test_going_on_with_the_same_seed_does_not_replay_the_noise():
+    model = measles(imports=50, noise=em.Noise(0.2))
+    first = em.simulate(model, 2, seed=1)
+    second = em.simulate(model, 2, start=first, seed=1)
+    growth = [np.diff(np.log(run["cases"][:, 0])) for run in (first, second)]
+    assert abs(np.corrcoef(growth)[0, 1]) < 0.5
+    xr.testing.assert_identical(em.simulate(model, 2, start=first, seed=1), second)
+
+
+@pytest.mark.parametrize(("towns", "r0"), [(20, 0.999), (70, 0.99), (400, 0.99)])
+def test_a_chain_of_towns_below_the_threshold_starts_free_of_infection(towns, r0):
+    contact = np.eye(towns) + 0.3 * np.eye(towns, k=-1)
+    demography = {"population": np.full(towns, 1e5), "births": 2000, "death_rate": 0.02}
+    model = em.scale_contact(em.Model(contact=contact, **demography, **RATES), r0=r0)
+    assert em.simulate(model, 1, every=1)["cases"].sum() == 0
+
+
+WEEKS = pd.date_range("2024-01-07", periods=52, freq="7D")
+
+
+def test_a_fitted_start_is_from_just_before_a_campaign_on_the_first_day():
+    model = measles(interventions=em.Campaign("2024-01-01", 0.4))
+    cases = em.simulate(model, times=WEEKS, start={"S": 150_000, "E": 320, "I": 200})["cases"]
+    fit = em.fit(model, cases, {"reporting_rate": 1}, method="squares", seed=1)
+    assert fit["estimate"].sel(parameter="susceptibles") == pytest.approx(150_000, rel=1e-3)
+
+
+@pytest.mark.slow
+def test_a_fitted_start_has_the_ages_that_past_vaccination_left():
+    def build(r0):
+        options = {"ages": [0, 5, 15], "doses": em.Dose(1, {2020: 0, 2024: 0.85}), "r0": r0}
+        contacts, people = [[8, 3, 1], [2, 10, 3], [1, 2, 5]], [5e5, 1e6, 5e6]
+        return em.from_contacts(contacts, people, latent_days=8, infectious_days=5, **options)
+
+    run = em.simulate(build(12), times=WEEKS)
+    before = em.simulate(build(12), times=[2024.0], start_time=2024)
+    known = {"susceptibles": before["S"].sum().item(), "infectives": before["I"].sum().item()}
+    bounds = {"r0": (8, 16), "reporting_rate": 1} | known
+    fit = em.fit(build, run["cases"].sum("group"), bounds, method="squares", starts=1, seed=1)
+    assert fit["estimate"].sel(parameter="r0") == pytest.approx(12, rel=2e-3)

@@ -91,8 +91,8 @@ def test_a_wait_follows_the_quiet_generations_and_never_spans_a_gap():
     assert waits.town.tolist() == [0, 0, 0]  # a town that never reports says nothing
     assert waits.before.tolist() == [2, 3, 8]
     assert waits.is_return.tolist() == [False, True, True]
-    assert_allclose(waits.reporting_rate, [0.5, 0])
-    assert waits.incidence[0, 0] == pytest.approx(8 / 1e3)
+    assert_allclose(waits.reporting_rate, [7 / (9 * 1.4), 0])  # of the births in nine generations
+    assert waits.incidence[0, 0] == pytest.approx(4 / waits.reporting_rate[0] / 1e3)
 
 
 @pytest.mark.parametrize("rule", TRUTHS)
@@ -133,3 +133,16 @@ def test_towns_with_their_names_in_a_column_are_never_matched_by_position():
 def test_bad_input_is_named(change, options, message):
     with pytest.raises(ValueError, match=message):
         em.fit_movement(change(reports("ranks").to_pandas()), country(), **options)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("every", [1, 2])
+def test_years_that_all_or_many_towns_lack_give_what_the_other_years_do(every):
+    districts = em.data.districts().sel(time=slice("1944", "1957")).isel(group=slice(0, None, 3))
+    gappy = districts["cases"].copy()
+    gappy[{"time": slice(364), "group": slice(0, None, every)}] = np.nan
+    found, later = (
+        em.fit_movement(cases, districts, rule="ranks").sel(parameter="decay")
+        for cases in (gappy, gappy.isel(time=slice(364, None)))
+    )
+    assert later["low"] < found["estimate"] < later["high"]

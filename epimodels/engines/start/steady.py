@@ -29,7 +29,7 @@ from epimodels.engines.flows import OUTSIDE, Cause, I, S, compartments, flows
 from epimodels.engines.orbits import MOST_UNKNOWNS, DenseNewton, YearlyMap, fixed_point, mismatch
 from epimodels.inputs.checks import Floats, Ints
 from epimodels.inputs.dates import INSTANT
-from epimodels.inputs.matrices import Matrix, entries, shifted_solver
+from epimodels.inputs.matrices import Matrix, entries, largest_eigenvalue, shifted_solver
 from epimodels.model import Model, class_totals, has_birth_rate, in_year, mean_contact
 
 _MOST_GROUPS = 600  # for a dense matrix
@@ -318,11 +318,12 @@ class _Problem:
 
 def _corrected(problem: _Problem, state: Floats, infectives: Floats) -> Floats:
     """The true equilibrium, given the state and the infectives at which iteration stopped."""
-    if not infectives.any() and problem.slopes(infectives).sum(axis=0).max() < 1:
-        return state  # no infective replaces itself
-    found = _by_newton(problem)
-    if found is None:
-        return state
+    nobody = np.zeros(infectives.size)
+    free, imported = problem.under(nobody)
+    if not imported.any() and largest_eigenvalue(abs(problem.slopes(nobody)), nobody) < 1 + 1e-9:
+        return free  # no infective replaces itself
+    if (found := _by_newton(problem)) is None:
+        raise ValueError("The model's equilibrium was not found, so it needs a start.")
     # If the two agree, iteration's answer is the better, since its zeros are exact.
     has_some = infectives > 0
     if np.allclose(found[has_some], infectives[has_some], 1e-9, 0) and np.allclose(
