@@ -23,13 +23,13 @@ from epimodels.engines.start.steady import steady_state
 from epimodels.engines.timetable import events_at
 from epimodels.inputs import checks
 from epimodels.inputs.checks import Floats, Ints
+from epimodels.inputs.dates import MOMENT
 from epimodels.model import Model
 
 UNSETTLED = -1
 
 _SAME = 0.01  # cycles this close in log I are one
 _MOST_HISTORIES = 200  # runs whose earlier looks are searched for moves between attractors
-_NEW_YEARS_EVE = -1e-7  # a moment before any ageing or campaign at time 0
 
 
 def census(
@@ -139,7 +139,7 @@ def basins(
     across = checks.vector("susceptibles", susceptibles, 0, people)
     up = checks.vector("infectives", infectives, 0, people)
     plan, stretches = _plan("em.basins", [model], across.size * up.size, phase, patience, unlimited)
-    usual = steady_state(model, _NEW_YEARS_EVE)
+    usual = steady_state(model, -MOMENT)
     by_group = np.tile(_shared_susceptibles(usual, across), (up.size, 1))
     states = _starts(model, usual, by_group, up.repeat(across.size))
     events_at(model, 0.0).apply(states.swapaxes(0, 1))

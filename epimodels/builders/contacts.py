@@ -18,7 +18,7 @@ from epimodels.builders.seir import scale_contact, scale_to_growth, waning_rate
 from epimodels.inputs import checks
 from epimodels.inputs.by_year import in_force, yearly
 from epimodels.inputs.checks import Floats, Ints
-from epimodels.inputs.dates import INSTANT
+from epimodels.inputs.dates import MOMENT
 from epimodels.inputs.labels import Bands
 from epimodels.interventions import Intervention
 from epimodels.model import Model
@@ -237,9 +237,9 @@ _CHILDHOOD = 15 * _MONTHS
 _MOST_DELAY = 1.25  # children may take up to so many times too long to reach an age
 _DAY = 1 / 365
 
-# The pyramid holds just after people move up. They do so a moment before each month begins, or a
+# The pyramid holds just after people move up. They do so just before each month begins, or a
 # run that starts on 1 January from given numbers would move them up again.
-_END_OF_MONTH = 1 / _MONTHS - 10 * INSTANT
+_END_OF_MONTH = 1 / _MONTHS - 2 * MOMENT
 
 # The ages, in months, at which cohorts begin: each month to five years, and each year to the end of
 # childhood.

@@ -27,7 +27,7 @@ from epimodels.inference.likelihood import Filter, Filtered, run_filters
 from epimodels.inference.observation import Counts, Reporting
 from epimodels.inputs import checks
 from epimodels.inputs.checks import Floats
-from epimodels.inputs.dates import INSTANT
+from epimodels.inputs.dates import MOMENT
 from epimodels.inputs.labels import axes, texts
 from epimodels.model import Model
 
@@ -200,7 +200,7 @@ class Problem:
         pattern = np.array([people, people])
         is_shared = model.ageing or people.size > counts.values.shape[1]
         if is_shared and has_steady_state(model, self.begin):
-            usual = compartments(model).totals(default_start(model, self.begin - 5 * INSTANT))
+            usual = compartments(model).totals(default_start(model, self.begin - MOMENT))
             pattern = usual[[S, I]] if usual[I].any() else pattern
             people = np.where(people > 0, people, usual.sum(axis=0))  # as with this month's births
         placed = []

@@ -18,6 +18,7 @@ Dates = NDArray[np.datetime64]
 
 DAYS_A_YEAR = 365.25  # on average, for the interval between dated counts
 INSTANT = 1e-9  # times closer than this, in years, are the same
+MOMENT = 5 * INSTANT  # so long before an event, it has not happened yet, and all earlier ones have
 CALENDAR_FROM = 1000  # a later time is a year of the calendar, and an earlier one counts from 0
 _CLOCK_LIMIT = 1e7  # years from 0, beyond which a float cannot tell one instant from the next
 _DAY = np.timedelta64(1, "D")

@@ -192,3 +192,11 @@ def test_a_fitted_start_has_the_ages_that_past_vaccination_left():
     bounds = {"r0": (8, 16), "reporting_rate": 1} | known
     fit = em.fit(build, run["cases"].sum("group"), bounds, method="squares", starts=1, seed=1)
     assert fit["estimate"].sel(parameter="r0") == pytest.approx(12, rel=2e-3)
+
+
+def test_age_bands_that_start_as_a_dose_begins_skip_no_month_of_ageing():
+    options = {"ages": [0, 5, 15], "doses": em.Dose(1, {2020: 0, 2024: 0.85}), "r0": 12}
+    contacts, people = [[8, 3, 1], [2, 10, 3], [1, 2, 5]], [5e5, 1e6, 5e6]
+    model = em.from_contacts(contacts, people, latent_days=8, infectious_days=5, **options)
+    on_the_day, earlier = (em.simulate(model, times=[2025], start_time=t) for t in (2024, 2023.5))
+    assert_allclose(on_the_day["state"], earlier["state"], rtol=1e-4, atol=1e-3)

@@ -23,12 +23,11 @@ from epimodels.engines.start.resume import time_of as time_of
 from epimodels.engines.start.steady import steady_state
 from epimodels.inputs import checks
 from epimodels.inputs.checks import Floats, Ints
-from epimodels.inputs.dates import to_time
+from epimodels.inputs.dates import MOMENT, to_time
 from epimodels.model import Model, by_group, has_birth_rate, has_changing_births
 
 Start = xr.Dataset | Mapping[str, Any] | None
 
-_MOMENT = 1e-7  # years: so long before an event, it has not happened yet
 _LONGEST_HISTORY = 500  # years, after which no trace of an earlier state is left
 _SIZE_LEEWAY = 0.1  # the share by which a start may differ from the population
 _WHOLE = 1e-6  # a number so close to a whole one is taken to be it
@@ -88,11 +87,11 @@ def _state_attrs(result: xr.Dataset) -> Mapping[str, Any]:
 def default_start(model: Model, time: float) -> Floats:
     """The steady state from before any control began, run on to just after this time's events."""
     since = max(timetable.control_begins(model), time - _LONGEST_HISTORY)
-    if since < time - _MOMENT:
-        return _run_through(model.replace(noise=None), since - _MOMENT, time)
-    if not timetable.dates(model, time - _MOMENT, time).size:
+    if since < time - MOMENT:
+        return _run_through(model.replace(noise=None), since - MOMENT, time)
+    if not timetable.dates(model, time - MOMENT, time).size:
         return steady_state(model, time)
-    state = steady_state(model, time - _MOMENT).copy()
+    state = steady_state(model, time - MOMENT).copy()
     timetable.events_at(model, time).apply(state)
     return state
 
