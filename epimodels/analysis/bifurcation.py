@@ -285,7 +285,8 @@ def _first_states(models: Sequence[Model], start: Start, time: float) -> list[Fl
         if (count := len(given[alike])) not in (1, len(models)):
             raise ValueError(f"start holds {count} states; give one, or one for each value.")
         states.append(given[alike][k % count].copy())
-        events_due(model, start, time).apply(states[-1])
+        if model.ageing or model.interventions:
+            events_due(model, start, time).apply(states[-1])
     return states
 
 

@@ -90,7 +90,7 @@ class Compartments:
 
 def restaged(states: Floats, old: Compartments, new: Compartments) -> Floats:
     """States (..., compartment, group) in which everyone is as far through a period as before."""
-    if old == new:
+    if (old.latent_stages, old.infectious_stages) == (new.latent_stages, new.infectious_stages):
         return states
     periods = []
     for kind, stages in enumerate(np.bincount(new.reported)):

@@ -56,17 +56,18 @@ def time_of(start: object) -> float:
 
 def labelled_states(
     models: Sequence[Model], states: Floats, time: float, *dims: str
-) -> xr.DataArray:
+) -> xr.DataArray | xr.Variable:
     """The `state` of an analysis, on these dimensions and then (compartment, group).
 
     Such a result carries no model, so its state says what a later run needs to know of them.
     """
-    held = {occasion(each) for model in models for each in campaigns_at(model, time)}
-    sizes = np.unique([model.population.sum() for model in models]).squeeze()[()]
+    held = {occasion(each) for m in models if m.interventions for each in campaigns_at(m, time)}
+    sizes = np.unique(np.array([model.population for model in models]).sum(axis=1)).squeeze()[()]
     attrs = {"time": time, "campaigns": "; ".join(sorted(held)), "population": sizes}
-    labels = set(map(_own_labels, models))
-    coords = {"group": list(labels.pop())} if len(labels) == 1 and all(labels) else {}
-    return xr.DataArray(states, coords, (*dims, "compartment", "group"), attrs=attrs)
+    state = xr.Variable((*dims, "compartment", "group"), states, attrs)
+    distinct = {(model.names, model._labels, model.reported_as): model for model in models}
+    labels, *others = set(map(_own_labels, distinct.values()))
+    return xr.DataArray(state, {"group": list(labels)}) if labels and not others else state
 
 
 def occasion(campaign: Campaign) -> str:
